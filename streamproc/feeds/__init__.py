@@ -1,0 +1,1 @@
+"""Folder watcher, posttroll bridge and bucket notices, turned into arrival events."""

@@ -1,0 +1,123 @@
+"""The messages on every topic. The files in schemas/ are generated from these models."""
+
+from datetime import datetime
+from typing import Any, Literal, Self
+
+import orjson
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
+
+Instrument = Literal["modis", "misr"]
+FileKind = Literal["l1b", "geo", "hkm", "qkm", "mod35", "l1b2", "table"]
+Geometry = dict[str, Any]
+
+
+class Message(BaseModel):
+    """JSON on the wire. Unknown fields are ignored, so that a newer sender does not break an older reader."""
+
+    model_config = ConfigDict(extra="ignore")
+
+    schema_version: int = 1
+
+    def to_bytes(self) -> bytes:
+        return orjson.dumps(self.model_dump(mode="json"))
+
+    @classmethod
+    def from_bytes(cls, raw: bytes | str) -> Self:
+        return cls.model_validate(orjson.loads(raw))
+
+
+class Arrival(Message):
+    """On `granules`: a file, or a set of files, has arrived."""
+
+    uri: str | None = Field(None, description="A path, a file:// URI or an s3:// URI.")
+    uris: list[str] = Field([], description="Several files at once. No more files are awaited once they suffice.")
+    announced_at: datetime | None = Field(None, description="Latency counts from here; default: the record's time.")
+    reprocess: bool = Field(False, description="Make the product again even if these very files were processed.")
+
+
+class SceneFile(BaseModel):
+    """One recognised input file."""
+
+    uri: str
+    instrument: Instrument
+    kind: FileKind
+    platform: str = Field(description="Terra or Aqua.")
+    start_time: AwareDatetime
+    fingerprint: str = Field("", description="Changes when the file is replaced.")
+    path: int | None = Field(None, description="MISR path.")
+    orbit: int | None = Field(None, description="MISR orbit.")
+    camera: str | None = Field(None, description="MISR camera, such as AN.")
+    projection: Literal["terrain", "ellipsoid"] | None = None
+
+
+class Scene(Message):
+    """On the internal `scenes` topic: the files of one product."""
+
+    scene_id: str
+    instrument: Instrument
+    platform: str
+    start_time: AwareDatetime
+    state_key: str = Field(description="The state that the scene reads and changes; also the record's key.")
+    files: list[SceneFile]
+    blocks: tuple[int, int] | None = Field(None, description="First and last MISR block of the unit.")
+    revision: int = Field(1, description="Rises when the scene is made again from other files.")
+    arrived_at: AwareDatetime | None = Field(None, description="When the last of its files was announced.")
+
+
+class MaskChunk(Message):
+    """On `masks`: some rows of a scene's cloud mask."""
+
+    scene_id: str
+    revision: int = 1
+    instrument: Instrument
+    stage: Literal["early", "final"]
+    row_start: int
+    row_stop: int = Field(description="One past the last row.")
+    rows: int = Field(description="Rows in the whole scene.")
+    columns: int
+    cloud_fraction: float | None = Field(description="Cloudy share of the determined pixels; null if there are none.")
+    footprint: Geometry | None = Field(description="GeoJSON geometry.")
+    encoding: Literal["zlib+base64"] = "zlib+base64"
+    mask: str = Field(description="One byte a pixel, row by row: 0 clear, 1 cloudy, 255 undetermined.")
+
+
+class ProductNotice(Message):
+    """On `products`: a scene is finished."""
+
+    scene_id: str
+    revision: int = 1
+    instrument: Instrument
+    platform: str
+    path: str = Field(description="The netCDF file; the first file written if netCDF is switched off.")
+    files: list[str] = Field(description="Every file written.")
+    inputs: list[str]
+    start_time: AwareDatetime
+    end_time: AwareDatetime
+    arrived_at: AwareDatetime | None = None
+    finished_at: AwareDatetime
+    rows: int
+    columns: int
+    cloud_fraction: float | None = Field(description="Cloudy share of the determined pixels; null if there are none.")
+    footprint: Geometry | None = Field(description="GeoJSON geometry.")
+    timings: dict[str, float] = Field(description="Seconds spent in each stage.")
+    state_key: str
+    cloudy_from: str = Field(description="The method that supplied `cloudy`.")
+    iterations: int | None = Field(None, description="MODIS: maximum-likelihood iterations.")
+    warm_start: bool | None = Field(None, description="MODIS: whether stored class centres gave the start.")
+    start: Literal["warm", "cold", "rejected"] | None = Field(
+        None, description="MODIS: rejected means that stored centres were there but stale or a bad fit."
+    )
+    early_agreement: float | None = Field(None, description="MODIS: share of pixels where early and final agree.")
+    mod35_agreement: float | None = Field(None, description="MODIS: agreement with a MOD35 file that came along.")
+    ndai_threshold: float | None = Field(None, description="MISR.")
+    threshold_source: str | None = Field(None, description="MISR: where the NDAI threshold came from.")
+
+
+class DeadLetter(Message):
+    """On `dead-letters`: what could not be processed, and why."""
+
+    cause: str
+    file: str | None = None
+    scene_id: str | None = None
+    event: str = Field(description="The original event, as text.")
+    failed_at: AwareDatetime

@@ -1,0 +1,1 @@
+"""Files and prior state in; chunks, a product and new state out."""

@@ -1,0 +1,1 @@
+"""The MODIS pipeline and its methods."""

@@ -1,0 +1,98 @@
+"""The one function behind both `classify` and the agents."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from datetime import UTC, datetime
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamproc.chunks import cloud_fraction, encode_mask
+from streamproc.messages import MaskChunk, ProductNotice, Scene
+from streamproc.pipelines.contract import Classified, Job, Stopwatch
+from streamproc.pipelines.state import StateRecord
+from streamproc.products.footprint import footprint
+from streamproc.products.store import write_product
+from streamproc.readers.staging import local_file
+from streamproc.settings import Settings
+
+
+def run_scene(
+    scene: Scene, state: StateRecord, settings: Settings, publish: Callable[[MaskChunk], None] | None = None
+) -> tuple[ProductNotice, StateRecord]:
+    """Classify a scene and write its product. Early chunks are published on the way, final ones once it is written."""
+    stopwatch = Stopwatch()
+
+    def send(
+        stage: Literal["early", "final"],
+        row_start: int,
+        rows: int,
+        mask: NDArray[np.uint8],
+        latitude: NDArray[np.float32],
+        longitude: NDArray[np.float32],
+    ) -> None:
+        if publish is not None:
+            publish(
+                MaskChunk(
+                    scene_id=scene.scene_id,
+                    revision=scene.revision,
+                    instrument=scene.instrument,
+                    stage=stage,
+                    row_start=row_start,
+                    row_stop=row_start + mask.shape[0],
+                    rows=rows,
+                    columns=mask.shape[1],
+                    cloud_fraction=cloud_fraction(mask),
+                    footprint=footprint(latitude, longitude),
+                    mask=encode_mask(mask),
+                )
+            )
+
+    with stopwatch.stage("total"):
+        with ExitStack() as staged:
+            with stopwatch.stage("fetch"):
+                paths = {file.uri: staged.enter_context(local_file(file.uri, settings)) for file in scene.files}
+            result = _classify(Job(scene, paths, state.memory, settings, lambda *c: send("early", *c), stopwatch))
+        product = result.product
+        with stopwatch.stage("write"):
+            files = write_product(product, settings)
+        cloudy, latitude, longitude = (product.arrays[name] for name in ("cloudy", "latitude", "longitude"))
+        rows, columns = cloudy.shape
+        with stopwatch.stage("publish"):
+            for start in range(0, rows, result.chunk_rows):
+                chunk = slice(start, start + result.chunk_rows)
+                send("final", start, rows, cloudy[chunk], latitude[chunk], longitude[chunk])
+
+    notice = ProductNotice(
+        scene_id=scene.scene_id,
+        revision=scene.revision,
+        instrument=scene.instrument,
+        platform=scene.platform,
+        path=files[0],
+        files=files,
+        inputs=[file.uri for file in scene.files],
+        start_time=product.start_time,
+        end_time=product.end_time,
+        arrived_at=scene.arrived_at,
+        finished_at=datetime.now(UTC),
+        rows=rows,
+        columns=columns,
+        cloud_fraction=cloud_fraction(cloudy),
+        footprint=footprint(latitude, longitude),
+        timings={stage: round(seconds, 4) for stage, seconds in stopwatch.seconds.items()},
+        state_key=scene.state_key,
+        **result.notice,
+    )
+    return notice, state.after(scene, result.memory)
+
+
+def _classify(job: Job) -> Classified:
+    # Imported on demand: a short `classify` call should not load the other instrument's kernels.
+    if job.scene.instrument == "modis":
+        from streamproc.pipelines.modis.pipeline import classify_modis
+
+        return classify_modis(job)
+    from streamproc.pipelines.misr.pipeline import classify_misr
+
+    return classify_misr(job)

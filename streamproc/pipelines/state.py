@@ -1,0 +1,92 @@
+"""What is remembered between scenes, in the one format that Kafka tables, state folders and exports share."""
+
+import os
+from pathlib import Path
+from typing import Any, Self
+from urllib.parse import quote
+
+import orjson
+from pydantic import BaseModel, ValidationError
+
+from streamproc.errors import InputError, PassingFault
+from streamproc.messages import Scene
+
+STATE_FORMAT = 1
+REMEMBERED_SCENES = 512
+
+
+class StateRecord(BaseModel):
+    """The state under one key."""
+
+    format: int = STATE_FORMAT
+    key: str
+    applied: dict[str, int] = {}
+    """The latest scenes finished, oldest first, each with its revision."""
+    changes: int = 0
+    """How many scenes have been applied, ever."""
+    memory: dict[str, Any] = {}
+
+    def has_finished(self, scene: Scene) -> bool:
+        return self.applied.get(scene.scene_id, 0) >= scene.revision
+
+    def after(self, scene: Scene, memory: dict[str, Any]) -> Self:
+        """The record once `scene` is done. A scene that comes again leaves the memory as it is."""
+        applied = self.applied | {scene.scene_id: max(scene.revision, self.applied.get(scene.scene_id, 0))}
+        update: dict[str, Any] = {"applied": dict(list(applied.items())[-REMEMBERED_SCENES:])}
+        if scene.scene_id not in self.applied:
+            update |= {"memory": memory, "changes": self.changes + 1}
+        return self.model_copy(update=update)
+
+    def to_bytes(self) -> bytes:
+        return orjson.dumps(self.model_dump())
+
+    @classmethod
+    def from_bytes(cls, raw: bytes | str, source: str) -> Self:
+        """Read a stored record. `source` names where it was stored, for the error."""
+        try:
+            record = cls.model_validate_json(raw)
+        except ValidationError as error:
+            raise InputError(source, f"not a streamproc state record: {error.errors()[0]['msg']}") from None
+        if record.format > STATE_FORMAT:
+            raise InputError(source, f"state format {record.format} needs a newer streamproc")
+        return record
+
+
+class StateFolder:
+    """State without a broker: one JSON file a key."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def get(self, key: str) -> StateRecord:
+        path = self._path(key)
+        return self._read(path) if path.exists() else StateRecord(key=key)
+
+    def records(self) -> list[StateRecord]:
+        return [self._read(path) for path in sorted(self.folder.glob("*.json"))]
+
+    def put(self, record: StateRecord) -> None:
+        path = self._path(record.key)
+        partial = path.with_name(f".{path.name}.{os.getpid()}.part")
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            with partial.open("wb") as file:
+                file.write(record.to_bytes())
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
+        except OSError as error:
+            raise PassingFault(path, f"cannot store the state: {error.strerror}") from None
+
+    def delete(self, key: str) -> None:
+        self._path(key).unlink(missing_ok=True)
+
+    def _path(self, key: str) -> Path:
+        return self.folder / f"{quote(key, safe='')}.json"
+
+    @staticmethod
+    def _read(path: Path) -> StateRecord:
+        try:
+            return StateRecord.from_bytes(path.read_bytes(), str(path))
+        except OSError as error:
+            raise InputError(path, error.strerror or str(error)) from None

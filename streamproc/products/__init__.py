@@ -1,0 +1,1 @@
+"""What a classified scene is written as, and how masks are compared."""

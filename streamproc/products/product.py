@@ -1,0 +1,32 @@
+"""A classified scene in memory, as the pipelines hand it to the writers."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamproc.messages import Instrument
+
+
+@dataclass
+class Product:
+    scene_id: str
+    instrument: Instrument
+    platform: str
+    start_time: datetime
+    end_time: datetime
+    arrays: dict[str, NDArray[Any]]
+    """By the names in `variables.py`. Classes are uint8 with 255 for none; measures are float32 with NaN."""
+    backdrop: NDArray[np.uint8]
+    """The scene as the eye would see it, (rows, columns, 3), at every `backdrop_step`-th row and column."""
+    backdrop_step: int = 1
+    attributes: dict[str, str | int | float] = field(default_factory=dict)
+    """Provenance: inputs, thresholds, where the state came from."""
+    variable_attributes: dict[str, dict[str, str | int | float]] = field(default_factory=dict)
+    """By variable. `comment` says why a method could not run."""
+    tie_points: dict[str, NDArray[np.float32]] = field(default_factory=dict)
+    """MODIS, for the MOD35 layout: solar and sensor zenith and azimuth at rows and columns 2, 7, 12..."""
+    input_names: list[str] = field(default_factory=list)
+    """Base names of the input files, the radiance file first."""

@@ -1,0 +1,1 @@
+"""The Faust worker, its metrics and status page, and the embedded broker."""

@@ -1,0 +1,17 @@
+"""Every setting. A flag outranks a STREAMPROC_* variable, which outranks the settings file."""
+
+from streamproc.settings.feeds import FeedSettings
+from streamproc.settings.inputs import InputSettings
+from streamproc.settings.methods import MethodSettings
+from streamproc.settings.misr import MisrSettings
+from streamproc.settings.modis import ModisSettings
+from streamproc.settings.outputs import OutputSettings
+from streamproc.settings.service import ServiceSettings
+
+PIPELINE_GROUPS = (OutputSettings, InputSettings, ModisSettings, MethodSettings, MisrSettings)
+
+
+class Settings(
+    OutputSettings, InputSettings, ModisSettings, MethodSettings, MisrSettings, ServiceSettings, FeedSettings
+):
+    """All the groups, in one flat namespace."""

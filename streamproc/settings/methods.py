@@ -1,0 +1,7 @@
+"""The threshold, unmixing, tropical and LROI methods."""
+
+from streamproc.settings.base import SettingsGroup
+
+
+class MethodSettings(SettingsGroup):
+    """The threshold, unmixing, tropical and LROI methods."""

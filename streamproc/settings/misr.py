@@ -1,0 +1,7 @@
+"""The MISR methods."""
+
+from streamproc.settings.base import SettingsGroup
+
+
+class MisrSettings(SettingsGroup):
+    """The MISR methods."""

@@ -1,0 +1,1 @@
+"""Real-format granules with known truth, for the demo, tests and benchmarks."""
