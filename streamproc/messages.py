@@ -62,6 +62,7 @@ class Scene(Message):
     blocks: tuple[int, int] | None = Field(None, description="First and last MISR block of the unit.")
     revision: int = Field(1, description="Rises when the scene is made again from other files.")
     arrived_at: AwareDatetime | None = Field(None, description="When the last of its files was announced.")
+    request: str = Field("", description="Set when it was asked for again: the same files are then not a repeat.")
 
 
 class MaskChunk(Message):
@@ -116,8 +117,11 @@ class ProductNotice(Message):
 class DeadLetter(Message):
     """On `dead-letters`: what could not be processed, and why."""
 
+    id: str = Field("", description="Also the record's key. A letter that is delivered twice has the same id.")
+    stage: Literal["event", "file", "assembly", "scene"] = Field("event", description="How far it had come.")
     cause: str
     file: str | None = None
     scene_id: str | None = None
-    event: str = Field(description="The original event, as text.")
+    event: str = Field(description="The original event, as text; cut short if it was oversized.")
+    uris: list[str] = Field([], description="The files that `replay` announces again.")
     failed_at: AwareDatetime

@@ -1,0 +1,55 @@
+"""What the workers tell each other on `files`, and what the assembler stores. Not a public interface."""
+
+import hashlib
+from typing import Literal
+
+from pydantic import AwareDatetime, BaseModel
+
+from streamproc.messages import Arrival, DeadLetter, Message, SceneFile
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256("\0".join(map(str, parts)).encode(errors="backslashreplace")).hexdigest()[:20]
+
+
+class Announcement(BaseModel):
+    """One arrival on its way through the intake."""
+
+    id: str
+    """Names the record on `granules`, so it is the same when that record is read again."""
+    event: str
+    arrival: Arrival
+    announced_at: AwareDatetime
+
+
+class Parcel(Message):
+    """On `files`, keyed by group: the part of one arrival that belongs to one granule."""
+
+    kind: Literal["files", "retry", "alarm"]
+    """retry: the arrival's files could not be looked at yet. alarm: the group's time has come."""
+    announcement: Announcement | None = None
+    files: list[SceneFile] = []
+    refusals: list[DeadLetter] = []
+    fault: str = ""
+
+
+class Assembly(Message):
+    """In the assembler's table, by group: the files seen so far. Also holds arrivals that are to be tried again."""
+
+    key: str
+    opened_at: AwareDatetime
+    updated_at: AwareDatetime
+    due_at: AwareDatetime | None = None
+    """When the waiting ends; None once the group is settled and is kept only for late files."""
+    files: list[SceneFile] = []
+    missing_required: list[str] = []
+    missing_wanted: list[str] = []
+    arrived_at: AwareDatetime | None = None
+    seen: list[str] = []
+    """Digests of the latest file versions and dead letters, by which repeats are known."""
+    request: str = ""
+    dispatched: bool = False
+    refused: bool = False
+    """A dead letter already speaks for this group."""
+    retry: Announcement | None = None
+    fault: str = ""
