@@ -1,7 +1,39 @@
 """Where input may come from, and how files are put together into scenes."""
 
-from streamproc.settings.base import SettingsGroup
+from typing import Literal
+
+from pydantic import Field, field_validator
+
+from streamproc.settings.base import Keywords, SettingsGroup, Several
+
+ModisKind = Literal["l1b", "geo", "hkm", "qkm", "mod35"]
 
 
 class InputSettings(SettingsGroup):
     """Where input may come from, and how files are put together into scenes."""
+
+    input_root: Several[str] = Field((), description="A folder or s3:// prefix that input may come from. Repeatable.")
+    s3_endpoint: str | None = Field(None, description="URL of the S3 server, if it is not AWS.")
+    max_unpacked_mb: int = Field(2000, ge=1, description="Most megabytes that one file may unpack or download to.")
+    required_files: Keywords[ModisKind] = Field(
+        ("l1b",), description="MODIS files that a scene cannot do without: l1b (always), geo, hkm, qkm, mod35."
+    )
+    wanted_files: Keywords[ModisKind | Literal["none"]] = Field(
+        ("geo",), description="MODIS files that a scene waits for briefly: geo, hkm, qkm, mod35, or none."
+    )
+
+    @field_validator("input_root")
+    @classmethod
+    def _roots_are_folders_or_buckets(cls, roots: tuple[str, ...]) -> tuple[str, ...]:
+        for root in roots:
+            scheme, separator, rest = root.partition("://")
+            if not root or (separator and (scheme.lower() not in ("file", "s3") or not rest)):
+                raise ValueError(f"{root!r} is neither a folder nor s3://BUCKET/PREFIX")
+        return roots
+
+    @field_validator("s3_endpoint")
+    @classmethod
+    def _endpoint_is_a_url(cls, endpoint: str | None) -> str | None:
+        if endpoint and not endpoint.lower().startswith(("http://", "https://")):
+            raise ValueError("must begin with http:// or https://")
+        return endpoint or None
