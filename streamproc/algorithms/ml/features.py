@@ -1,7 +1,71 @@
-"""The 35 features."""
+"""The 35 features: 25 bands and the local standard deviation (LSD) of ten of them."""
 
-from streamproc.algorithms.swath import FINE_ROLES, ROLES
+import numpy as np
+from numpy.typing import NDArray
+
+from streamproc.algorithms.jit import kernel
+from streamproc.algorithms.swath import FINE_ROLES, ROLES, Swath
 
 SPECTRAL_ROLES = tuple(role for role in ROLES if role != "r044")
 TEXTURE_ROLES = (*FINE_ROLES, "bt67", "bt73", "bt11")
 FEATURE_NAMES = SPECTRAL_ROLES + tuple(f"lsd_{role}" for role in TEXTURE_ROLES)
+FEATURE_INDEX = {name: index for index, name in enumerate(FEATURE_NAMES)}
+
+# The order changes no distance. Telling features go first so that the assignment can give up a class early.
+_TELLING = ("bt11", "r066", "r164", "bt37", "lsd_r066", "r138", "r086", "r047", "lsd_bt11", "bt86", "bt12", "bt39")
+DAY_FEATURES = np.array([FEATURE_INDEX[name] for name in dict.fromkeys(_TELLING + FEATURE_NAMES)], np.intp)
+NIGHT_FEATURES = np.array([index for index in DAY_FEATURES if "bt" in FEATURE_NAMES[index]], np.intp)
+
+# Instrument noise, in kelvin (the paper's table 1) or reflectance (its signal-to-noise ratios, rounded up).
+_THERMAL_NOISE = {"bt37": 0.05, "bt39_fire": 2.0, "bt39": 0.07, "bt40": 0.07, "bt86": 0.05, "bt11": 0.05, "bt12": 0.05}
+NOISE = np.array(
+    [_THERMAL_NOISE.get(name.removeprefix("lsd_"), 0.25 if "bt" in name else 0.001) for name in FEATURE_NAMES]
+)
+
+
+def build_features(swath: Swath, rows: slice, fine_texture: NDArray[np.float32] | None = None) -> NDArray[np.float32]:
+    """(35, pixels) for some rows of a swath. The rows around them complete the 3 x 3 windows.
+
+    `fine_texture` is the deviation of FINE_ROLES inside each pixel, not yet divided by the sun's cosine. Without it
+    those bands get 3 x 3 windows too.
+    """
+    start, stop, _ = rows.indices(swath.bands.shape[1])
+    features = np.empty((len(FEATURE_NAMES), stop - start, swath.bands.shape[2]), np.float32)
+    for plane, role in zip(features, SPECTRAL_ROLES, strict=False):
+        plane[:] = swath.band(role)[rows]
+    texture = features[len(SPECTRAL_ROLES) :]
+    given = 0 if fine_texture is None else len(fine_texture)
+    if fine_texture is not None:
+        np.divide(fine_texture, np.cos(np.radians(swath.solar_zenith[rows])), out=texture[:given])
+    for plane, role in zip(texture[given:], TEXTURE_ROLES[given:], strict=True):
+        local_deviation(swath.band(role), start, plane)
+    return features.reshape(len(FEATURE_NAMES), -1)
+
+
+@kernel
+def local_deviation(image: NDArray[np.float32], first_row: int, out: NDArray[np.float32]) -> None:
+    """The standard deviation of the values present in each 3 x 3 window, for `len(out)` rows from `first_row`."""
+    rows, columns = image.shape
+    window = np.full((3, columns + 2), np.nan, np.float32)
+    zero, one = np.float32(0), np.float32(1)
+    for row in range(out.shape[0]):
+        for line in range(3):
+            source = first_row + row + line - 1
+            if 0 <= source < rows:
+                for column in range(columns):
+                    window[line, column + 1] = image[source, column]
+            else:
+                window[line] = np.nan
+        for column in range(columns):
+            # Differences from the centre: squares of 300 K would use up float32's digits.
+            centre = window[1, column + 1]
+            count, total, squares = zero, zero, zero
+            for line in range(3):
+                for shift in range(3):
+                    difference = window[line, column + shift] - centre
+                    present = difference == difference
+                    difference = difference if present else zero
+                    count += one if present else zero
+                    total += difference
+                    squares += difference * difference
+            out[row, column] = np.sqrt(count * squares - total * total) / count

@@ -1,0 +1,171 @@
+"""From a sample of pixels to identified classes: choose a start, iterate, identify."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamproc.algorithms.ml.assign import CLEAR, CLOUD, MOST_MISSING, NEITHER, Classifier
+from streamproc.algorithms.ml.classes import CLASS_COUNT, NO_CLASS, SceneType, Start
+from streamproc.algorithms.ml.features import FEATURE_INDEX, FEATURE_NAMES, NOISE
+from streamproc.algorithms.ml.gaussians import Gaussians, Spread, smallest_class
+from streamproc.algorithms.ml.identify import Setting, identify
+from streamproc.algorithms.ml.iterate import Fit, cut, iterate
+from streamproc.algorithms.ml.model import SIDE_OF_TYPE, STRANGER_MISFIT, Model
+from streamproc.algorithms.ml.sample import Pixels
+from streamproc.algorithms.ml.separability import Separability, separability
+from streamproc.algorithms.ml.starts import classes_from_boxes
+
+# A feature with more gaps than this would bias the classes, which are estimated from complete pixels.
+MOST_GAPS = 0.1
+# A prior is rejected when it describes too little of the granule.
+POOR_MISFIT = 3.0
+MOST_POORLY_FITTED = 0.25
+# A type gets a class of its own when this share of the pixels look like it and no class does.
+NEW_TYPE_SHARE = 0.005
+HIGH_GROUND_METRES = 2000.0
+
+_HOME_OF_TYPE = {
+    SceneType.WATER: Start.CLEAR_WATER,
+    SceneType.LAND: Start.CLEAR_LAND,
+    SceneType.DESERT: Start.CLEAR_DESERT,
+    SceneType.SNOW: Start.CLEAR_SNOW,
+    SceneType.CIRRUS: Start.CIRRUS_SOLAR,
+    SceneType.HIGH_CLOUD: Start.HIGH_CLOUD_CO2,
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    features: NDArray[np.intp]
+    """DAY_FEATURES or NIGHT_FEATURES."""
+    fine_texture: bool = False
+    max_iterations: int = 20
+    spread: Spread = map
+
+
+@dataclass(frozen=True)
+class Outcome:
+    model: Model
+    fit: Fit
+    separability: Separability
+    start: Literal["prior", "mask", "box"]
+    prior_misfit: float | None
+    """The share of pixels that the prior fitted poorly, if one was tried."""
+
+
+def fit_classes(
+    sample: Pixels,
+    options: Options,
+    from_mask: Callable[[Pixels], NDArray[np.uint8]] | None,
+    prior: Model | None = None,
+) -> Outcome | None:
+    """Start from the prior if it fits, else from a mask, else from boxes. None if there are too few pixels."""
+    features, sample = _complete_part(sample, options.features)
+    if len(features) == 0 or len(sample) < smallest_class(len(features)):
+        return None
+    parts = cut(sample.features)
+    setting = _setting(sample)
+    looks = identify(sample.features, setting, options.fine_texture)
+
+    def name(classes: NDArray[np.uint8], numbers: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        members = (classes == numbers[:, None]).astype(np.float32)
+        members /= members.sum(axis=1, keepdims=True)
+        centres = np.full((len(FEATURE_NAMES), len(numbers)), np.nan)
+        centres[features] = sample.features[features] @ members.T
+        shares = Setting(*(members @ values for values in vars(setting).values()))
+        return identify(centres, shares, options.fine_texture)
+
+    start: Literal["prior", "mask", "box"] = "prior"
+    classes, prior_misfit = _from_prior(prior, parts, features, looks, options.spread) if prior else (None, None)
+    if classes is None and from_mask is not None:
+        start, classes = "mask", from_mask(sample)
+    if classes is None or np.mean(classes == NO_CLASS) > 0.5:
+        start = "box"
+        classes = classes_from_boxes(sample.features[FEATURE_INDEX["r066"]], sample.features[FEATURE_INDEX["bt11"]])
+    classes = _seed_missing_types(classes, looks, name, smallest_class(len(features)))
+
+    fit = iterate(parts, features, classes, NOISE, options.max_iterations, options.spread)
+    if fit is None:
+        return None
+    model = Model(fit.gaussians, name(fit.classes, fit.gaussians.numbers))
+    sides = SIDE_OF_TYPE[model.types]
+    apart = separability(fit.gaussians.means, fit.overall_covariance, NOISE[features], sides == CLEAR, sides == CLOUD)
+    return Outcome(model, fit, apart, start, prior_misfit)
+
+
+def _complete_part(sample: Pixels, candidates: NDArray[np.intp]) -> tuple[NDArray[np.intp], Pixels]:
+    """The features worth using, and the pixels that have them all."""
+    gaps = ~np.isfinite(sample.features)
+    present = candidates[gaps.mean(axis=1)[candidates] <= 0.5]
+    # Whole scans of fill say nothing about any one feature.
+    fairly_whole = gaps[present].sum(axis=0) <= MOST_MISSING * len(present)
+    if not fairly_whole.any():
+        return present[:0], sample
+    features = present[(gaps[present] & fairly_whole).sum(axis=1) <= MOST_GAPS * fairly_whole.sum()]
+    complete = ~gaps[features].any(axis=0)
+    return features, sample if complete.all() else sample.take(np.flatnonzero(complete))
+
+
+def _setting(sample: Pixels) -> Setting:
+    surface = sample.bits >> 6 & 3
+    water = surface == 0
+    flags = (
+        sample.bits >> 1 & 3 < 2,
+        water,
+        surface == 1,
+        surface == 2,
+        sample.bits >> 5 & 1 == 0,
+        water & (sample.bits >> 4 & 1 == 0),
+        sample.height > HIGH_GROUND_METRES,
+    )
+    return Setting(np.cos(np.radians(sample.solar_zenith)), *(flag.astype(np.float32) for flag in flags))
+
+
+def _from_prior(
+    prior: Model, parts: list[NDArray[np.float32]], features: NDArray[np.intp], looks: NDArray[np.uint8], spread: Spread
+) -> tuple[NDArray[np.uint8] | None, float]:
+    """Each pixel's nearest stored class, or None if the prior is rejected; and the share that it fits poorly."""
+    shared: Gaussians = prior.gaussians.marginal(features.tolist())
+    if len(shared.features) < (1 - MOST_MISSING) * len(features):
+        return None, 1.0
+    found = list(spread(Classifier(shared).assign, parts))
+    classes = np.concatenate([part.classes for part in found])
+    misfit = np.concatenate([part.misfit for part in found])
+    # Snow is the one surface that comes overnight; it is no sign of a wrong prior.
+    poor = float(np.mean((misfit > POOR_MISFIT) & (looks != SceneType.SNOW)))
+    if poor > MOST_POORLY_FITTED:
+        return None, poor
+    return np.where(misfit > STRANGER_MISFIT, np.uint8(NO_CLASS), classes), poor
+
+
+def _seed_missing_types(
+    classes: NDArray[np.uint8],
+    looks: NDArray[np.uint8],
+    name: Callable[[NDArray[np.uint8], NDArray[np.uint8]], NDArray[np.uint8]],
+    smallest: int,
+) -> NDArray[np.uint8]:
+    """Give a class to each type that many pixels look like but no class is. The iteration cannot make new classes."""
+    counts = np.bincount(classes, minlength=256)[: CLASS_COUNT + 1]
+    numbers = np.flatnonzero(counts >= smallest).astype(np.uint8)
+    types = name(classes, numbers).tolist() if len(numbers) else []
+    free = [number for number in range(CLASS_COUNT, 0, -1) if number not in numbers]
+    sizes = np.bincount(looks, minlength=len(SceneType))
+    classes = classes.copy()
+    for kind in map(SceneType, np.argsort(-sizes, kind="stable").tolist()):
+        if kind in types or SIDE_OF_TYPE[kind] == NEITHER or sizes[kind] < max(smallest, NEW_TYPE_SHARE * len(looks)):
+            continue
+        if not free:
+            # All 15 are taken: the smallest class that is not the only one of its type makes way.
+            spare = [n for n, t in zip(numbers.tolist(), types, strict=True) if types.count(t) > 1]
+            if not spare:
+                break
+            free.append(min(spare, key=lambda number: counts[number]))
+            types[numbers.tolist().index(free[0])] = kind
+        home = _HOME_OF_TYPE.get(kind)
+        number = free.pop(free.index(home) if home in free else 0)
+        classes[classes == number] = NO_CLASS
+        classes[looks == kind] = number
+    return classes

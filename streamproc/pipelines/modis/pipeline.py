@@ -1,0 +1,234 @@
+"""A MODIS granule from files to arrays, in two walks over its scan chunks.
+
+The first walk reads, runs the threshold tests, publishes each early mask and lets the methods gather samples. The
+methods then fit, and the second walk applies them.
+"""
+
+import os
+import pkgutil
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamproc.algorithms.confidence import cloud_probability
+from streamproc.algorithms.thresholds import level_is_cloudy
+from streamproc.chunks import UNDETERMINED
+from streamproc.errors import InputError
+from streamproc.pipelines.contract import Classified, Job
+from streamproc.pipelines.modis.backdrop import Backdrop
+from streamproc.pipelines.modis.method import Chunk, Mask, Method, MethodResult
+from streamproc.pipelines.modis.ml import Features, MaximumLikelihood
+from streamproc.pipelines.modis.thresholds import ThresholdStage
+from streamproc.products.comparison import agreement
+from streamproc.products.product import Product
+from streamproc.readers.mod35 import Mod35, read_mod35
+from streamproc.readers.modis import Granule, open_granule
+from streamproc.readers.modis_files import SCAN_ROWS, in_words
+from streamproc.readers.uris import base_name
+
+# What the first walk works out is kept for this many pixels: one whole granule. The rest of a pass is read again.
+KEPT_PIXELS = 2040 * 1354
+# Imported only when asked for, since loading kernels takes time.
+_OTHER_METHODS = {"unmixing": "UnmixingMethod", "tropical": "TropicalMethod", "lroi": "LroiMethod"}
+_BEST_FIRST = ("ml", "unmixing", "thresholds", "tropical", "lroi")
+_PER_PIXEL = {
+    "latitude": np.float32,
+    "longitude": np.float32,
+    "cloudy": np.uint8,
+    "cloud_probability": np.float32,
+    "threshold_mask": np.uint8,
+    "clear_confidence": np.float32,
+    "test_bits": np.uint32,
+    "test_applied": np.uint32,
+}
+
+
+def classify_modis(job: Job) -> Classified:
+    paths = {file.kind: job.paths[file.uri] for file in job.scene.files}
+    threads = job.settings.threads or usable_cores()
+    with open_granule(paths, job.scene.platform, job.scene.start_time) as granule:
+        pool = ThreadPoolExecutor(threads, "chunk")
+        try:
+            return _Run(job, granule, _read_mod35(paths.get("mod35"), granule, job), pool).classify()
+        finally:
+            pool.shutdown(cancel_futures=True)  # before the files close
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _read_mod35(path: Path | None, granule: Granule, job: Job) -> Mod35 | None:
+    if path is None:
+        if job.settings.ml_start == "mod35":
+            raise InputError(granule.name, "ml_start is mod35, but no MOD35 file came with this granule")
+        return None
+    mask = read_mod35(path)
+    if mask.level.shape != (granule.rows, granule.columns):
+        shapes = in_words(mask.level.shape), in_words((granule.rows, granule.columns))
+        raise InputError(path, f"the mask is {shapes[0]} but the radiances in {granule.name} are {shapes[1]}")
+    return mask
+
+
+class _Run:
+    def __init__(self, job: Job, granule: Granule, mod35: Mod35 | None, pool: ThreadPoolExecutor) -> None:
+        settings = job.settings
+        self.job, self.granule, self.mod35, self.pool = job, granule, mod35, pool
+        self.timed = job.stopwatch.stage
+        self.source: str = settings.cloudy_from
+        if self.source == "auto":
+            self.source = next(name for name in _BEST_FIRST if name in settings.methods)
+        names = {*settings.methods, self.source.removesuffix("_pca")}
+
+        self.stage = ThresholdStage(granule, settings)
+        self.ml = MaximumLikelihood(granule, settings, job.memory, mod35, pool.map) if "ml" in names else None
+        self.others: dict[str, Method] = {
+            name: pkgutil.resolve_name(f"{__package__}.{name}:{kind}")(granule, settings, self.stage)
+            for name, kind in _OTHER_METHODS.items()
+            if name in names
+        }
+        self.arrays: dict[str, NDArray[Any]] = {
+            name: np.empty((granule.rows, granule.columns), kind) for name, kind in _PER_PIXEL.items()
+        }
+        self.backdrop = Backdrop(granule.rows, granule.columns)
+        self.kept: dict[int, tuple[Chunk | None, Features | None]] = {}
+        self.changed: dict[int, int] = {}
+
+    def classify(self) -> Classified:
+        job, rows = self.job, self.granule.rows
+        chunk_rows = job.settings.chunk_scans * SCAN_ROWS
+        chunks = [slice(start, min(start + chunk_rows, rows)) for start in range(0, rows, chunk_rows)]
+        for done in self.pool.map(self._first_walk, chunks):
+            with self.timed("publish"):
+                job.publish_early(
+                    done.start, rows, *(self.arrays[n][done] for n in ("cloudy", "latitude", "longitude"))
+                )
+
+        if self.ml:
+            with self.timed("ml_fit"):
+                self.ml.fit()
+        list(self.pool.map(self._fit, self.others))
+        if self.ml or self.others:
+            list(self.pool.map(self._second_walk, chunks))
+
+        results = [method.result() for method in (self.ml, *self.others.values()) if method]
+        chosen = next((result.masks[self.source] for result in results if self.source in result.masks), None)
+        if chosen:
+            list(self.pool.map(lambda rows: self._adopt(rows, chosen), chunks))
+        source = self.source if chosen or (self.source == "ml" and self.ml and self.ml.ran) else "thresholds"
+        notice = {"cloudy_from": source} | (self.ml.notice() if self.ml else {}) | self._agreements(chunks)
+        memory = self.ml.memory(job.scene.scene_id) if self.ml else job.memory
+        return Classified(self._product(results, source), memory, chunk_rows, notice)
+
+    def _read(self, rows: slice) -> Chunk:
+        # One more row on each side makes 3 x 3 windows seamless across chunks.
+        start, stop = max(rows.start - 1, 0), min(rows.stop + 1, self.granule.rows)
+        with self.timed("read"):
+            swath = self.granule.read(start, stop)
+        inner = slice(rows.start - start, rows.stop - start)
+        with self.timed("thresholds"):
+            return Chunk(rows, swath, inner, self.stage.run(swath, inner))
+
+    def _features(self, ml: MaximumLikelihood, chunk: Chunk) -> Features:
+        with self.timed("ml_features"):
+            return ml.features(chunk)
+
+    def _first_walk(self, rows: slice) -> slice:
+        chunk = self._read(rows)
+        with self.timed("collect"):
+            for name, values in (
+                ("latitude", chunk.swath.latitude[chunk.inner]),
+                ("longitude", chunk.swath.longitude[chunk.inner]),
+                ("threshold_mask", chunk.tests.level),
+                ("clear_confidence", chunk.tests.confidence),
+                ("test_bits", chunk.tests.bits),
+                ("test_applied", chunk.tests.applied),
+            ):
+                self.arrays[name][rows] = values
+            self.backdrop.paint(chunk)
+            early = self._threshold_mask(rows)
+        features = None
+        if self.ml:
+            features = self._features(self.ml, chunk)
+            with self.timed("ml_early"):
+                if self.source == "ml":
+                    self.ml.early(features, early)
+            with self.timed("ml_sample"):
+                self.ml.observe(chunk, features)
+        self.arrays["cloudy"][rows], self.arrays["cloud_probability"][rows] = early.cloudy, early.probability
+        for name, method in self.others.items():
+            with self.timed(name):
+                method.observe(chunk)
+        if rows.stop * self.granule.columns <= KEPT_PIXELS:
+            self.kept[rows.start] = chunk if self.others else None, features
+        return rows
+
+    def _fit(self, name: str) -> None:
+        with self.timed(name):
+            self.others[name].fit()
+
+    def _second_walk(self, rows: slice) -> None:
+        chunk, features = self.kept.pop(rows.start, None) or (self._read(rows), None)
+        if self.ml and chunk and not features:
+            features = self._features(self.ml, chunk)
+        if self.ml and features:
+            with self.timed("ml_assign"):
+                mask = self._threshold_mask(rows)
+                self.ml.apply(features, mask)
+                if self.source == "ml":
+                    self._make_final(rows, mask)
+        if chunk:
+            for name, method in self.others.items():
+                with self.timed(name):
+                    method.apply(chunk)
+
+    def _threshold_mask(self, rows: slice) -> Mask:
+        level, confidence = self.arrays["threshold_mask"][rows], self.arrays["clear_confidence"][rows]
+        return Mask(level_is_cloudy(level), cloud_probability(confidence))
+
+    def _adopt(self, rows: slice, chosen: Mask) -> None:
+        """Take another method's answer wherever it has one."""
+        mask, known = self._threshold_mask(rows), chosen.cloudy[rows] != UNDETERMINED
+        np.copyto(mask.cloudy, chosen.cloudy[rows], where=known)
+        np.copyto(mask.probability, chosen.probability[rows], where=known)
+        self._make_final(rows, mask)
+
+    def _make_final(self, rows: slice, mask: Mask) -> None:
+        self.changed[rows.start] = np.count_nonzero(self.arrays["cloudy"][rows] != mask.cloudy)
+        self.arrays["cloudy"][rows], self.arrays["cloud_probability"][rows] = mask.cloudy, mask.probability
+
+    def _agreements(self, chunks: list[slice]) -> dict[str, float | None]:
+        cloudy = self.arrays["cloudy"]
+        determined = sum(np.count_nonzero(cloudy[rows] != UNDETERMINED) for rows in chunks)
+        return {
+            "early_agreement": max(0.0, 1 - sum(self.changed.values()) / determined) if determined else None,
+            "mod35_agreement": agreement(cloudy, level_is_cloudy(self.mod35.level)) if self.mod35 else None,
+        }
+
+    def _product(self, results: list[MethodResult], source: str) -> Product:
+        scene, granule = self.job.scene, self.granule
+        product = Product(
+            scene_id=scene.scene_id,
+            instrument="modis",
+            platform=scene.platform,
+            start_time=granule.start_time,
+            end_time=granule.end_time,
+            arrays=self.arrays,
+            backdrop=self.backdrop.image,
+            backdrop_step=self.backdrop.step,
+            attributes=self.stage.attributes | {"cloudy_from": source, "state_key": scene.state_key},
+            tie_points=granule.tie_points() if "mod35" in self.job.settings.formats else {},
+            input_names=[base_name(file.uri) for file in scene.files],
+        )
+        if source != self.source:
+            product.variable_attributes["cloudy"] = {
+                "comment": f"from the threshold tests: {self.source} could not run"
+            }
+        for result in results:
+            product.arrays |= result.arrays
+            product.attributes |= result.attributes
+            product.variable_attributes |= result.variable_attributes
+        return product
