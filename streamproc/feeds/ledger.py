@@ -1,0 +1,80 @@
+"""The watcher's memory of the files that it has dealt with."""
+
+import logging
+import os
+import sqlite3
+from collections.abc import Container
+from pathlib import Path
+from typing import NamedTuple
+
+from streamproc.errors import InputError
+
+log = logging.getLogger(__name__)
+
+VERSION = 1
+# A network folder that is not mounted looks empty, so a file is not forgotten as soon as it is missed.
+KEEP_ABSENT_SECONDS = 7 * 86400
+
+
+class Stamp(NamedTuple):
+    """Changes when a file does. The inode is left out: network file systems renumber them."""
+
+    size: int
+    modified_ns: int
+
+
+class Ledger:
+    """One row for each file that is in a watched folder, or was there within the last week."""
+
+    def __init__(self, file: Path) -> None:
+        self.file = file
+        try:
+            file.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                self._open()
+            except sqlite3.OperationalError:
+                raise
+            except sqlite3.DatabaseError:
+                self.close()
+                log.warning("%s is damaged and is set aside; every watched file will be announced again", file)
+                file.replace(file.with_suffix(".damaged"))
+                self._open()
+        except (OSError, sqlite3.Error) as error:
+            raise InputError(file, f"the watcher cannot keep its ledger here: {error}") from None
+
+    def stamp(self, path: str) -> Stamp | None:
+        return self._stamps.get(path)
+
+    def record(self, path: str, stamp: Stamp, now: float) -> None:
+        """Raises sqlite3.Error if the disk refuses, but remembers the file for as long as the process lives."""
+        self._stamps[path] = stamp
+        with self._database:
+            self._database.execute("REPLACE INTO files VALUES (?, ?, ?, ?)", (os.fsencode(path), *stamp, now))
+
+    def prune(self, present: Container[str], now: float) -> None:
+        """Note which files are still there, and forget those that have long been gone."""
+        with self._database as database:
+            here = [(now, os.fsencode(path)) for path in self._stamps if path in present]
+            database.executemany("UPDATE files SET seen = ? WHERE path = ?", here)
+            limit = (now - KEEP_ABSENT_SECONDS,)
+            for (path,) in database.execute("SELECT path FROM files WHERE seen < ?", limit):
+                self._stamps.pop(os.fsdecode(path), None)
+            database.execute("DELETE FROM files WHERE seen < ?", limit)
+
+    def close(self) -> None:
+        self._database.close()
+
+    def _open(self) -> None:
+        self._database = sqlite3.connect(self.file)
+        (version,) = self._database.execute("PRAGMA user_version").fetchone()
+        if version > VERSION:
+            self.close()
+            raise InputError(self.file, f"is a ledger of version {version}, from a newer streamproc")
+        # A row lost to a power cut only means a repeat, which workers ignore; waiting for the disk would delay files.
+        self._database.executescript(
+            f"""PRAGMA synchronous = OFF;
+            CREATE TABLE IF NOT EXISTS files (path BLOB PRIMARY KEY, size INTEGER, modified_ns INTEGER, seen REAL);
+            PRAGMA user_version = {VERSION};"""
+        )
+        rows = self._database.execute("SELECT path, size, modified_ns FROM files")
+        self._stamps = {os.fsdecode(path): Stamp(size, modified) for path, size, modified in rows}

@@ -1,0 +1,196 @@
+"""Announces each granule in the watched folders once, as soon as it is whole."""
+
+import asyncio
+import heapq
+import logging
+import sqlite3
+import time
+from collections.abc import Awaitable, Callable
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+
+from streamproc.feeds.folders import Folder, stamp_of
+from streamproc.feeds.ledger import Ledger, Stamp
+from streamproc.messages import Arrival
+from streamproc.pipelines.child import Child, ChildFailure
+from streamproc.readers.names import recognise
+from streamproc.readers.uris import is_s3, normalise
+from streamproc.settings import Settings
+
+log = logging.getLogger(__name__)
+
+Announce = Callable[[Arrival], Awaitable[None]]
+
+_GRACE_SECONDS = 0.1  # copying tools set a file's time just after they close it
+_PRUNE_SECONDS = 3600
+_LOOK_AGAIN_SECONDS = 15  # an unfinished file may only have been unreadable for a moment
+_BATCH = 20  # of a backlog, before files that have just come get their turn
+_INSPECT = "streamproc.feeds.inspection:inspect"
+
+
+@dataclass
+class _Candidate:
+    """A file that is new or has changed."""
+
+    known_name: bool
+    rank: tuple[float, bool]
+    changed_at: float
+    due_at: float
+    stamp: Stamp | None = None
+    released: bool = False
+    """Its writer has just closed it or renamed it, so there is no need to see it stand still."""
+    being_written: bool = False
+
+
+class Watcher:
+    def __init__(self, settings: Settings, announce: Announce, problems: dict[str, str]) -> None:
+        self._settings = settings
+        self._announce = announce
+        self._problems = problems
+        own = [settings.data_dir] + ([] if is_s3(settings.out) else [Path(settings.out)])
+        self._folders = [Folder(root, own) for root in settings.watch]
+        self._candidates: dict[str, _Candidate] = {}
+        self._open: set[str] = set()
+        self._wake = asyncio.Event()
+
+    async def run(self) -> None:
+        """Until cancelled."""
+        with ExitStack() as stack:
+            self._ledger = stack.enter_context(closing(Ledger(self._settings.data_dir / "watched.sqlite")))
+            self._child = stack.enter_context(Child())
+            tell = partial(asyncio.get_running_loop().call_soon_threadsafe, self._hear)
+            for folder in self._folders:
+                if observer := await asyncio.to_thread(folder.observe, tell):  # type: ignore[arg-type]
+                    stack.callback(observer.stop)
+                log.info("watching %s", folder.root)
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._list_for_ever())
+                tasks.create_task(self._judge_for_ever())
+
+    def _hear(self, what: str, path: str) -> None:
+        if what == "opened":
+            self._open.add(path)
+            return
+        if what in ("closed", "closed_no_write", "deleted"):
+            self._open.discard(path)
+        if what not in ("created", "modified", "closed", "moved"):
+            return
+        now = time.monotonic()
+        candidate = self._candidate(path, now)
+        if what in ("closed", "moved"):
+            candidate.being_written = False
+            # An unknown name may be a temporary one, about to be changed.
+            candidate.released = candidate.known_name
+        elif what == "modified" and path in self._open:
+            candidate.being_written, candidate.released = True, False
+        candidate.changed_at = now
+        candidate.due_at = now + (_GRACE_SECONDS if candidate.released else self._settings.watch_settle)
+        self._wake.set()
+
+    def _candidate(self, path: str, now: float) -> _Candidate:
+        if path not in self._candidates:
+            named = recognise(normalise(path))
+            # Oldest pass first, and its L1B file last, so that the scene does not start without the others.
+            rank = (named.start_time.timestamp(), named.kind == "l1b") if named else (0.0, False)
+            self._candidates[path] = _Candidate(named is not None, rank, now, now + self._settings.watch_settle)
+        return self._candidates[path]
+
+    async def _list_for_ever(self) -> None:
+        prune_at = 0.0
+        while True:
+            started = time.monotonic()
+            files: dict[str, Stamp] = {}
+            for folder in self._folders:
+                try:
+                    files |= await asyncio.to_thread(folder.list_files)
+                    self._report(str(folder.root), None)
+                except OSError as error:
+                    self._report(str(folder.root), f"{folder.root}: the folder cannot be watched: {error.strerror}")
+            now = time.monotonic()
+            for path, stamp in files.items():
+                if stamp != self._ledger.stamp(path):
+                    self._note_stamp(self._candidate(path, now), stamp, now)
+            if now >= prune_at:
+                prune_at = now + _PRUNE_SECONDS
+                self._open &= files.keys() | self._candidates.keys()
+                self._write_ledger(partial(self._ledger.prune, files))
+            # A large archive is listed less often, to spare its server.
+            await asyncio.sleep(max(self._settings.watch_interval, 5 * (now - started)))
+
+    def _note_stamp(self, candidate: _Candidate, stamp: Stamp, now: float) -> None:
+        if candidate.stamp != stamp and not candidate.released:
+            candidate.stamp, candidate.changed_at = stamp, now
+            candidate.due_at = now + self._settings.watch_settle
+            self._wake.set()
+
+    async def _judge_for_ever(self) -> None:
+        await self._inspect("/")  # starts the child, so that the first granule does not wait for it
+        while True:
+            self._wake.clear()
+            now = time.monotonic()
+            due = [(not c.released, c.rank, path) for path, c in self._candidates.items() if c.due_at <= now]
+            for *_, path in heapq.nsmallest(_BATCH, due):
+                await self._judge(path, self._candidates[path])
+            if not due:
+                soonest = min((candidate.due_at for candidate in self._candidates.values()), default=None)
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(None if soonest is None else soonest - now):
+                        await self._wake.wait()
+
+    async def _judge(self, path: str, candidate: _Candidate) -> None:
+        due_at = candidate.due_at
+        stamp = await asyncio.to_thread(stamp_of, path)
+        now = time.monotonic()
+        if candidate.due_at != due_at or due_at > now:
+            return  # there is newer word of it
+        if stamp is None or stamp == self._ledger.stamp(path):
+            del self._candidates[path]
+            return
+        if stamp != candidate.stamp and not candidate.released:
+            self._note_stamp(candidate, stamp, now)
+            return
+        candidate.stamp, candidate.released = stamp, False
+        verdict = "unfinished" if candidate.being_written else await self._inspect(path)
+        if await asyncio.to_thread(stamp_of, path) != stamp or candidate.due_at != due_at:
+            return
+        if verdict == "unfinished":
+            give_up_at = candidate.changed_at + self._settings.watch_patience
+            if now < give_up_at:
+                candidate.due_at = min(give_up_at, now + _LOOK_AGAIN_SECONDS)
+                return
+            if candidate.being_written:
+                candidate.being_written = False
+                return
+            verdict = "announce" if candidate.known_name else "stray"
+        del self._candidates[path]
+        if verdict == "announce":
+            await self._announce(Arrival(uri=normalise(path), announced_at=datetime.now(UTC)))
+            log.info("announced %s", normalise(path))
+        else:
+            log.debug("%s is not a granule", normalise(path))
+        self._write_ledger(partial(self._ledger.record, path, stamp))
+
+    async def _inspect(self, path: str) -> str:
+        call = partial(self._child.call, _INSPECT, normalise(path), self._settings)
+        try:
+            return await asyncio.to_thread(call, timeout=self._settings.scene_timeout)
+        except ChildFailure as failure:
+            log.warning("could not look into a file: %s", failure)
+            return "unfinished"
+
+    def _write_ledger(self, change: Callable[[float], None]) -> None:
+        try:
+            change(time.time())
+            self._report("ledger", None)
+        except sqlite3.Error as error:
+            self._report("ledger", f"{self._ledger.file}: the watcher's ledger cannot be written: {error}")
+
+    def _report(self, subject: str, problem: str | None) -> None:
+        if problem is None:
+            self._problems.pop(subject, None)
+        elif self._problems.get(subject) != problem:
+            self._problems[subject] = problem
+            log.warning("%s", problem)
