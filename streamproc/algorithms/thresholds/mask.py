@@ -1,0 +1,130 @@
+"""Running a threshold table over a swath."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamproc.algorithms.swath import ROLE_INDEX, Swath
+from streamproc.algorithms.thresholds import bits, grouping
+from streamproc.algorithms.thresholds.formulas import Formula, Planes
+from streamproc.algorithms.thresholds.paths import choose_paths, distinct_paths, look_around
+from streamproc.algorithms.thresholds.restorals import finish, restore
+from streamproc.algorithms.thresholds.table import SHARES, Check, CloudTest, Thresholds
+
+_CLOUDY_BY_LEVEL = np.array([1, 1, 0, 0] + [bits.UNDETERMINED] * 252, np.uint8)
+
+
+@dataclass(frozen=True)
+class ThresholdResult:
+    """Arrays are (rows, columns)."""
+
+    confidence: NDArray[np.float32]
+    """Q, the confidence of clear sky; NaN where no test could run."""
+    level: NDArray[np.uint8]
+    """0 cloudy, 1 uncertain, 2 probably clear, 3 confident clear, or 255."""
+    bits: NDArray[np.uint32]
+    """Bits 0-31 of MOD35's mask. From bit 8 on, 0 means found or not run."""
+    applied: NDArray[np.uint32]
+    """Bits 0-31 of MOD35's quality array. From bit 8 on, 1 means that the test ran."""
+    path: NDArray[np.uint16]
+    """The surface and states that chose the tests, as in `thresholds.bits`."""
+
+
+def level_is_cloudy(level: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """1 for cloudy and uncertain, 0 for the clear levels; 255 stays."""
+    return _CLOUDY_BY_LEVEL.take(level)
+
+
+def threshold_mask(
+    swath: Swath,
+    cover: NDArray[np.uint8],
+    table: Thresholds,
+    inner: slice = slice(None),
+    shares: NDArray[np.float32] | None = None,
+) -> ThresholdResult:
+    """The mask of the swath's `inner` rows; the others serve as neighbours.
+
+    `cover` is the swath's land cover. With `shares` (4, rows, columns), thresholds are blended by them.
+    """
+    shape = swath.latitude.shape
+    bands, height = swath.bands.reshape(len(swath.bands), -1), swath.height.ravel()
+    glint_angle, secant = _geometry(swath)
+    alone = choose_paths(
+        bands, swath.latitude.ravel(), swath.longitude.ravel(), swath.solar_zenith.ravel(), glint_angle, height,
+        swath.land_sea.ravel(), cover.ravel(), swath.platform.lower() not in table.r164_unreliable_on, table.paths,
+        table.snow,
+    )  # fmt: skip
+    paths, not_warmer = map(np.ravel, look_around(alone.reshape(shape), swath.band("bt11"), table.paths.smooth_bt11))
+
+    given = {"latitude": swath.latitude.ravel(), "height": height, "glint_angle": glint_angle, "not_warmer": not_warmer}
+    given |= dict(zip(ROLE_INDEX, bands, strict=True))
+    given["cirrus_table"] = grouping.interpolate_table(
+        given["bt11"],
+        secant,
+        np.array(table.cirrus_table.bt11 + table.cirrus_table.secant, np.float32),
+        np.array(table.cirrus_table.values, np.float32),
+    )
+    if shares is not None:
+        given |= dict(zip(SHARES, shares.reshape(len(SHARES), -1), strict=True))
+    confidence, applied, failed = _run_tests(paths, given, table, blended=shares is not None)
+
+    if table.restorals.enabled:
+        restore(bands, height, paths, shape[1], table.paths.smooth_bt11, table.restorals, confidence, applied, failed)
+    level = finish(bands, paths, confidence, table.shadow, applied, failed)
+    results: tuple[NDArray[Any], ...] = (confidence, level, failed, applied, paths)
+    return ThresholdResult(*(array.reshape(shape)[inner] for array in results))
+
+
+def _geometry(swath: Swath) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    """The angle from the sun's reflection, and the secant of the view. NumPy's trigonometry is vectorised."""
+    radian = np.float32(np.pi / 180)
+    sun, view = swath.solar_zenith.ravel() * radian, swath.sensor_zenith.ravel() * radian
+    upward = np.cos(view)
+    cosine = np.sin(view) * np.sin(sun) * np.cos(swath.relative_azimuth.ravel() * radian) + upward * np.cos(sun)
+    return np.arccos(np.clip(cosine, -1, 1)) / radian, 1 / upward
+
+
+def _run_tests(
+    paths: NDArray[np.uint16], given: Mapping[str, NDArray[np.float32]], table: Thresholds, blended: bool
+) -> tuple[NDArray[np.float32], NDArray[np.uint32], NDArray[np.uint32]]:
+    """The confidence before restorals, the tests that ran and those that failed."""
+    planes = Planes(
+        paths.size, lambda name: given[name] if name in given else paths & bits.PATH_STATES[name] != 0, table.quantities
+    )
+    present = distinct_paths(paths)
+    groups = np.full((grouping.GROUPS, paths.size), grouping.NOT_RUN)
+    applied, failed = np.zeros(paths.size, np.uint32), np.zeros(paths.size, np.uint32)
+    for check, limits, conditions in _checks(table, blended):
+        if not _takes(present, check).any():
+            continue
+        chosen = _takes(paths, check)
+        for condition in conditions:
+            if condition is not None:
+                chosen &= planes.plane(condition, np.bool_)
+        if not chosen.any():
+            continue
+        value, flag = planes.plane(check.value), np.uint32(1 << check.bit)
+        if isinstance(check, CloudTest):
+            cloudy, middle, clear = map(planes.plane, limits)
+            grouping.apply_test(value, cloudy, middle, clear, chosen, flag, groups[check.group - 1], applied, failed)
+        else:
+            lowest, highest = map(planes.plane, limits)
+            grouping.raise_flag(value, lowest, highest, chosen, flag, applied, failed)
+    return grouping.combine_groups(groups), applied, failed
+
+
+def _checks(table: Thresholds, blended: bool) -> Iterator[tuple[Check, tuple[Formula, ...], list[Formula | None]]]:
+    """The enabled tests and flags, each with its limits and its conditions."""
+    only_if = table.unmixing.only_if if blended else {}
+    for checks in (table.tests, table.flags, table.unmixing.tests if blended else {}):
+        for name, check in checks.items():
+            if check.enabled:
+                yield check, check.limits, [check.provided, only_if.get(name) if checks is table.tests else None]
+
+
+def _takes(paths: NDArray[np.uint16], check: Check) -> NDArray[np.bool_]:
+    matter, wanted = check.when
+    return (paths & check.on != 0) & (paths & matter == wanted)
