@@ -1,8 +1,9 @@
 """What is written, and where."""
 
+import re
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from streamproc.settings.base import Keywords, SettingsGroup
 
@@ -14,3 +15,29 @@ class OutputSettings(SettingsGroup):
     formats: Keywords[Literal["netcdf", "png", "mod35"]] = Field(
         ("netcdf", "png"), description="Files to write: netcdf, png, mod35."
     )
+    mod35_naming: Literal["auto", "nasa", "imapp"] = Field(
+        "auto", description="How MOD35-layout files are named. auto: IMAPP's way if the input is, else NASA's."
+    )
+    retention_days: float = Field(
+        0, ge=0, description="The service deletes products written longer ago than this; 0 means never."
+    )
+    retention_gb: float = Field(
+        0, ge=0, description="The service deletes the oldest products beyond this many gigabytes; 0 means no limit."
+    )
+
+    @field_validator("out")
+    @classmethod
+    def _out_is_a_folder_or_a_bucket(cls, out: str) -> str:
+        scheme = re.match(r"([a-z][a-z0-9+.:-]*)://(.?)", out, re.IGNORECASE)
+        if not out or (scheme and (scheme[1].lower(), scheme[2] == "/") not in (("s3", False), ("file", True))):
+            raise ValueError(f"{out!r} is neither a folder nor s3://BUCKET/PREFIX")
+        if scheme and not scheme[2]:
+            raise ValueError("s3:// needs a bucket")
+        return out
+
+    @field_validator("formats")
+    @classmethod
+    def _some_format(cls, formats: tuple[str, ...]) -> tuple[str, ...]:
+        if not formats:
+            raise ValueError("name at least one format")
+        return formats

@@ -209,7 +209,7 @@ class Weather:
 
 
 def scene_types(ground: Ground, sky: Sky) -> NDArray[np.uint8]:
-    """What each pixel truly is: the highest layer that hides the rest, else the layer with most cloud, else the ground."""
+    """What each pixel truly is: the highest layer that hides the rest, else the deepest layer, else the ground."""
     clear = np.array([SceneType.WATER, SceneType.LAND, SceneType.DESERT, SceneType.LAND, SceneType.SNOW])
     types = np.where(ground.land_sea == 2, SceneType.COAST, clear[ground.surface()])
     layer = sky.depth.argmax(axis=0)

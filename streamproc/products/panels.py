@@ -1,0 +1,103 @@
+"""Pictures made of titled panels with legends, side by side."""
+
+import io
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, ImageDraw, ImageFont, PngImagePlugin
+
+Colour = tuple[int, int, int]
+Legend = Sequence[tuple[str, Colour]]
+
+NOTHING: Colour = (0, 0, 0)
+_PAPER, _INK = (24, 27, 33), (228, 231, 236)
+_GAP, _LINE, _SWATCH = 14, 21, 12
+_NARROWEST, _WIDEST, _TALLEST = 330, 700, 1100
+_PANELS_IN_A_ROW = 4
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    image: Image.Image
+    legend: Legend = field(default_factory=list)
+
+
+class Frame:
+    """The size at which a scene's panels are shown, and which of its pixels they show."""
+
+    def __init__(self, rows: int, columns: int, panels: int) -> None:
+        widest = _WIDEST if panels <= 2 else 520
+        step = max(-(-columns // widest), min(-(-rows // _TALLEST), -(-columns // 110)), -(-rows // (8 * _TALLEST)))
+        zoom = max(1, min(widest // columns, _TALLEST // rows))
+        self.pixels = (slice(None, None, step), slice(None, None, step))
+        self.size = (-(-columns // step) * zoom, -(-rows // step) * zoom)
+
+    def colours(self, rgb: NDArray[np.uint8]) -> Image.Image:
+        return Image.fromarray(rgb).resize(self.size, Image.Resampling.NEAREST)
+
+    def classes(self, title: str, values: NDArray[np.uint8], names: Mapping[int, tuple[str, Colour]]) -> Panel:
+        """A panel whose legend has the classes that it shows; all of them if they are few."""
+        shown = np.ascontiguousarray(values[self.pixels])
+        image = Image.fromarray(shown)
+        counts = image.histogram()
+        image.putpalette([part for code in range(256) for part in (names[code][1] if code in names else NOTHING)])
+        legend = [entry for code, entry in names.items() if counts[code] or (len(names) <= 5 and code != 255)]
+        return Panel(title, image.resize(self.size, Image.Resampling.NEAREST), legend)
+
+
+def compose(heading: str, panels: Sequence[Panel], comment: str = "") -> bytes:
+    """A PNG file."""
+    across = len(panels) if len(panels) <= _PANELS_IN_A_ROW else 3 if len(panels) in (5, 6, 9) else _PANELS_IN_A_ROW
+    width, height = max(panels[0].image.width, _NARROWEST), panels[0].image.height
+    legends = [_flow(panel.legend, width) for panel in panels]
+    tops = [_GAP + _LINE + _GAP // 2]
+    for first in range(0, len(panels), across):
+        lines = max((line + 1 for legend in legends[first : first + across] for _, line in legend), default=0)
+        tops.append(tops[-1] + _LINE + height + 6 + lines * _LINE + _GAP // 2)
+
+    sheet = Image.new("RGB", (across * (width + _GAP) + _GAP, tops[-1]), _PAPER)
+    draw = ImageDraw.Draw(sheet)
+    draw.text((_GAP, _GAP - 2), _fitted(heading, sheet.width - 2 * _GAP, 17), _INK, _font(17))
+    for index, (panel, places) in enumerate(zip(panels, legends, strict=True)):
+        left, top = _GAP + index % across * (width + _GAP), tops[index // across]
+        draw.text((left, top), _fitted(panel.title, width, 14), _INK, _font(14))
+        sheet.paste(panel.image, (left, top + _LINE))
+        for (label, colour), (offset, line) in zip(panel.legend, places, strict=True):
+            x, y = left + offset, top + _LINE + height + 8 + line * _LINE
+            draw.rectangle((x, y + 2, x + _SWATCH, y + 2 + _SWATCH), colour, (120, 124, 132))
+            draw.text((x + _SWATCH + 6, y), label, _INK, _font(13))
+
+    notes = PngImagePlugin.PngInfo()
+    if comment:
+        notes.add_text("Comment", comment)
+    file = io.BytesIO()
+    sheet.save(file, "PNG", pnginfo=notes, compress_level=1)
+    return file.getvalue()
+
+
+@cache
+def _font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
+    return ImageFont.load_default(size)
+
+
+def _fitted(text: str, width: int, size: int) -> str:
+    text = "".join(c if c.isprintable() else "?" for c in text[:200])
+    while _font(size).getlength(text) > width:
+        text = text[:-4] + "..."
+    return text
+
+
+def _flow(legend: Legend, width: int) -> list[tuple[int, int]]:
+    """Each entry's distance from the left, and its line."""
+    places, offset, line = [], 0, 0
+    for label, _ in legend:
+        length = _SWATCH + 6 + round(_font(13).getlength(label))
+        if offset and offset + length > width:
+            offset, line = 0, line + 1
+        places.append((offset, line))
+        offset += length + _GAP
+    return places

@@ -1,0 +1,53 @@
+"""Writes a product in the formats that the settings ask for."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import IO
+
+from streamproc.products import naming
+from streamproc.products.destinations import Destination, destination, owner, passing_faults
+from streamproc.products.netcdf import write_netcdf
+from streamproc.products.product import Product
+from streamproc.products.stac import stac_item
+from streamproc.readers.staging import write_all
+from streamproc.settings import Settings
+
+
+def write_product(product: Product, settings: Settings) -> list[str]:
+    """Returns every file written: the netCDF file first, and last the STAC Item, which lists the others.
+
+    Each file is in place before the next is begun, so the picture does not delay the data.
+    """
+    place, stem = destination(settings), naming.stem(product)
+    formats = set(settings.formats)
+    if product.instrument != "modis":  # MISR has no MOD35 layout, and must not end up with nothing
+        formats = formats - {"mod35"} or {"netcdf"}
+    names: list[str] = []
+
+    def write(name: str, writer: Callable[[IO[bytes], str], object]) -> None:
+        with passing_faults(place.uri(name)), place.create(name) as file:
+            writer(file, naming.mark(name, stem))
+        names.append(name)
+
+    if "netcdf" in formats:
+        write(f"{stem}.nc", lambda file, mark: write_netcdf(product, file, mark, settings.threads))
+    if "mod35" in formats:
+        from streamproc.products.mod35 import write_mod35
+
+        name = _free_mod35_name(product, settings, place)
+        write(name, lambda file, mark: write_mod35(product, file, name, mark))
+    if "png" in formats:
+        from streamproc.products.quicklook import quicklook
+
+        write(f"{stem}.png", lambda file, mark: write_all(file, quicklook(product, mark)))
+    write(f"{stem}.json", lambda file, mark: write_all(file, stac_item(product, stem, names, mark)))
+    return [place.uri(name) for name in names]
+
+
+def _free_mod35_name(product: Product, settings: Settings, place: Destination) -> str:
+    """The station's own IMAPP may have left a mask of that name in the folder. Then ours takes NASA's form of name."""
+    name = naming.mod35_name(product, settings.mod35_naming)
+    with passing_faults(place.uri(name)), suppress(FileNotFoundError):
+        if owner(place, name) is None:
+            return naming.mod35_name(product, "nasa")
+    return name

@@ -1,0 +1,111 @@
+"""Every variable that a product can hold, and how CF describes it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from streamproc.algorithms.ml.classes import CLASS_COUNT, CLASS_NAMES, SceneType
+from streamproc.algorithms.ml.features import FEATURE_NAMES
+
+GRID = ("y", "x")
+
+# For each dimension but the grid's: the variable that labels it, its long name, and the labels.
+AXES: dict[str, tuple[str, str, tuple[str, ...] | range]] = {
+    "surface": ("surface_name", "surface", ("water", "vegetation", "bare_soil", "urban")),
+    "phase": ("phase_name", "LROI class", ("clear", "ice", "water")),
+    "feature": ("feature_name", "feature", FEATURE_NAMES),
+    "class": ("class", "maximum-likelihood class", range(1, CLASS_COUNT + 1)),
+    "class_to": ("class_to", "maximum-likelihood class after the last iteration", range(1, CLASS_COUNT + 1)),
+}
+
+
+@dataclass(frozen=True)
+class Variable:
+    long_name: str
+    dimensions: tuple[str, ...] = GRID
+    classes: Mapping[int, str] = field(default_factory=dict)
+    attributes: Mapping[str, Any] = field(default_factory=dict)
+
+
+def _measure(long_name: str, units: str = "1", dimensions: tuple[str, ...] = GRID, **more: Any) -> Variable:
+    return Variable(long_name, dimensions, attributes={"units": units, **more})
+
+
+def _share(long_name: str, dimensions: tuple[str, ...] = GRID) -> Variable:
+    return _measure(long_name, dimensions=dimensions, valid_range=np.array([0, 1], np.float32))
+
+
+def _bit_field(long_name: str, flags: list[tuple[int, int, str]], comment: str) -> Variable:
+    masks, meanings = np.array([mask << bit for bit, mask, _ in flags], np.uint32), [name for *_, name in flags]
+    return Variable(
+        long_name, attributes={"flag_masks": masks, "flag_meanings": " ".join(meanings), "comment": comment}
+    )
+
+
+CLOUDY = {0: "clear", 1: "cloudy"}
+LEVELS = dict(enumerate(("cloudy", "uncertain", "probably_clear", "confident_clear")))
+_TYPES = {int(kind): kind.name.lower() for kind in SceneType}
+_CLASSES = dict(enumerate(CLASS_NAMES, 1))
+_TESTS = {
+    9: "solar_thin_cirrus", 10: "shadow", 11: "infrared_thin_cirrus", 13: "infrared_threshold", 14: "co2_high_cloud",
+    15: "vapour_high_cloud", 16: "solar_high_cloud", 17: "night_high_cloud", 18: "split_window", 19: "low_cloud",
+    20: "reflectance", 21: "reflectance_ratio", 22: "ndvi_restoral", 23: "middle_cloud", 24: "trispectral",
+    25: "smooth_water_restoral", 26: "other_restoral", 29: "night_ocean_vapour", 30: "night_ocean_variability",
+    31: "night_ocean_low_cloud",
+}  # fmt: skip
+_STATES = [(0, 1, "determined"), (3, 1, "day"), (4, 1, "no_glint"), (5, 1, "no_snow")]
+
+_CLASS_TABLES = {
+    "class_centre": Variable(
+        "class centre",
+        ("class", "feature"),
+        attributes={"comment": "r: reflectance, 0-1, divided by the sun's cosine; bt: kelvin; lsd: local deviation"},
+    ),
+    "class_type": Variable("what the class was identified as", ("class",), _TYPES),
+    "class_pixels": _measure("pixels in the class", dimensions=("class",)),
+    "class_neighbour": Variable("nearest other class", ("class",), _CLASSES),
+    "class_separability": _measure("distance to the nearest other class", dimensions=("class",)),
+    "class_noise_distance": _measure("distance that instrument noise alone would give", dimensions=("class",)),
+    "class_confidence": _measure("confidence in the class", dimensions=("class",)),
+    "classification_matrix": _measure("where the last iteration moved the class", "percent", ("class", "class_to")),
+}
+
+VARIABLES = {
+    "latitude": _measure("latitude", "degrees_north", standard_name="latitude"),
+    "longitude": _measure("longitude", "degrees_east", standard_name="longitude"),
+    "cloudy": Variable("cloud mask", classes=CLOUDY, attributes={"standard_name": "cloud_binary_mask", "units": "1"}),
+    "cloud_probability": _share("probability of cloud"),
+    "elcm": Variable("ELCM label (Shi et al., 2008)", classes=CLOUDY),
+    "elcm_qda": _share("ELCM-QDA probability of cloud (Shi et al., 2008)"),
+    "ndai": _measure("normalised difference angular index"),
+    "sd": _measure("standard deviation of the nadir camera's red radiance", "W m-2 sr-1 um-1"),
+    "corr": _measure("mean correlation of the Af and Bf cameras with An"),
+    "threshold_mask": Variable("cloud mask from the grouped threshold tests", classes=LEVELS),
+    "clear_confidence": _share("clear-sky confidence Q of the threshold tests"),
+    "test_bits": _bit_field(
+        "threshold tests' results",
+        _STATES + [(bit, 1, f"{name}_not_found") for bit, name in _TESTS.items()],
+        "Bits 0-31 of MOD35's Cloud_Mask. Bits 1-2 are threshold_mask; 6-7 are 0 water, 1 coast, 2 desert, 3 land. "
+        "A test's bit is also 0 where it was not run: see test_applied.",
+    ),
+    "test_applied": _bit_field(
+        "threshold tests that were run",
+        [(0, 1, "useful")] + [(bit, 1, f"{name}_applied") for bit, name in _TESTS.items()],
+        "Bits 0-31 of MOD35's Quality_Assurance.",
+    ),
+    "ml_class": Variable("maximum-likelihood class, named for how it started", classes=_CLASSES),
+    "scene_type": Variable("surface or cloud type", classes=_TYPES),
+    **_CLASS_TABLES,
+    **{
+        f"night_{name}": Variable(f"{table.long_name}, by night", table.dimensions, table.classes, table.attributes)
+        for name, table in _CLASS_TABLES.items()
+    },
+    "surface_fraction": _share("unmixed share of each surface", ("surface", *GRID)),
+    "unmixing_mask": Variable("cloud mask from thresholds blended by surface share", classes=LEVELS),
+    "tropical_spectral": Variable("tropical cloud mask from spectral tests", classes=CLOUDY),
+    "tropical_pca": Variable("tropical cloud mask from principal components", classes=CLOUDY),
+    "lroi_class": Variable("class by local region of influence", classes=dict(enumerate(("clear", "ice", "water")))),
+    "lroi_fraction": _share("share of each class by local region of influence", ("phase", *GRID)),
+}
