@@ -79,7 +79,7 @@ def _by_day(centre: SimpleNamespace, setting: Setting) -> NDArray[np.uint8]:
     cold = (centre.bt11 < limits.cold.bt11) & ~snowy
     white = (centre.r047 > liquid.blue_red * centre.r066) & ~(centre.bt11 > liquid.warmest_bt11) & ~snowy
     grey = (centre.r213 > liquid.grey_r213_r086 * centre.r086) & (ndvi < liquid.grey_ndvi)
-    droplets = np.where(np.isnan(r37), grey, r37 > liquid.r37)
+    droplets = np.where(np.isnan(r37), grey | (centre.r213 > limits.snow.r213), r37 > liquid.r37)
     bright = white & (centre.r047 > liquid.bright_r047) & droplets
     thick = white & (centre.r047 > liquid.thick_r047) & (centre.r213 > limits.snow.r213)
     veiled = white & grey & (centre.r086 > surface.dark_r086)
