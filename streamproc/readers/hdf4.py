@@ -3,8 +3,8 @@
 import itertools
 import os
 import stat
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any
@@ -13,6 +13,7 @@ from pyhdf.error import HDF4Error
 from pyhdf.SD import SD, SDS
 
 from streamproc.errors import InputError, touching
+from streamproc.readers.damage import DamagedFileError
 from streamproc.readers.hdf4_layout import Layout
 from streamproc.readers.staging import reading, user_name
 
@@ -37,7 +38,7 @@ class Hdf4File:
         with library_call(self.name):
             data_set = self.sd.select(name)
         # Left to the garbage collector, it would end the access of whichever later file has the same identifier.
-        self.cleanup.callback(_quietly, data_set.endaccess)
+        self.cleanup.callback(_close, self.name, data_set.endaccess)
         return data_set
 
     def attribute(self, name: str, owner: SDS | None = None) -> Any:
@@ -77,7 +78,7 @@ def open_hdf4(path: str | PathLike[str]) -> Iterator[Hdf4File]:
             layout = Layout(descriptor, name)
         with library_call(name):
             sd = SD(_fresh_alias(descriptor))
-        cleanup.callback(_quietly, sd.end)
+        cleanup.callback(_close, name, sd.end)
         yield Hdf4File(name, sd, descriptor, layout, cleanup)
 
 
@@ -91,12 +92,12 @@ def library_call(name: str) -> Iterator[None]:
         raise _damaged(name, error) from None
 
 
-def _damaged(name: str, error: Exception) -> InputError:
-    return InputError(name, f"the HDF4 file is damaged ({error})")
+def _damaged(name: str, error: Exception) -> DamagedFileError:
+    return DamagedFileError(name, f"the HDF4 file is damaged ({error})")
 
 
-def _quietly(close: Any) -> None:
-    with suppress(HDF4Error):
+def _close(name: str, close: Callable[[], None]) -> None:
+    with library_call(name):
         close()
 
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 from isal import isal_zlib
+from isal.igzip_lib import IsalError
 from numpy.typing import NDArray
 from pyhdf.SD import SDC
 
@@ -107,7 +108,7 @@ class RowReader:
                     while not inflater.eof and (block := inflater.decompress(packed, _BLOCK)):
                         yield block
                         packed = inflater.unconsumed_tail
-        except isal_zlib.error as error:
+        except IsalError as error:  # type: ignore[misc]  # its stubs call it an instance
             raise self._damaged(str(error)) from None
         if not inflater.eof:  # only there is the checksum compared
             raise self._damaged("it ends early")

@@ -35,7 +35,9 @@ _BRIGHT, _BRIGHTEST = 0.3, 1.3
 def open_granule(paths: dict[FileKind, Path], platform: str, start_time: datetime) -> Iterator["Granule"]:
     """Needs `l1b`, and uses `geo`, `hkm` and `qkm` if they are given."""
     with ExitStack() as stack:
-        files = {kind: stack.enter_context(open_hdf4(path)) for kind, path in paths.items() if kind != "mod35"}
+        files: dict[FileKind, Hdf4File] = {
+            kind: stack.enter_context(open_hdf4(path)) for kind, path in paths.items() if kind != "mod35"
+        }
         yield Granule(files, platform, start_time)
 
 
@@ -141,7 +143,7 @@ class Granule:
 def _bridge_dead_detectors(values: NDArray[np.float32], dead: NDArray[np.bool_]) -> None:
     """Fill a dead detector's row from the nearest live ones of its scan. Left empty, it would stripe the mask."""
     live = ~np.isnan(values)
-    for row in np.flatnonzero(dead.any(axis=1)):
+    for row in np.flatnonzero(dead.any(axis=1)).tolist():
         first = row // SCAN_ROWS * SCAN_ROWS
         sides = []
         for others in (range(first, row), range(min(first + SCAN_ROWS, len(values)) - 1, row, -1)):

@@ -14,7 +14,8 @@ from os import PathLike
 from pathlib import Path
 from typing import IO, Any
 
-from isal import igzip, isal_zlib
+from isal import igzip
+from isal.igzip_lib import IsalError
 
 from streamproc.errors import FileError, InputError, MissingFileError, PassingFault, SettingsError
 from streamproc.readers.uris import check_allowed, is_s3, local_path
@@ -146,7 +147,7 @@ def _unpacking(uri: str, stored: IO[bytes]) -> Iterator[IO[bytes]]:
             yield content
     except EOFError:
         raise InputError(uri, "the archive is cut short") from None
-    except (OSError, isal_zlib.error) as error:
+    except (OSError, IsalError) as error:  # type: ignore[misc]  # its stubs call it an instance
         if getattr(error, "errno", None):
             raise
         raise InputError(uri, f"the archive is damaged ({error})") from None
