@@ -49,7 +49,9 @@ class Child:
 
     @property
     def pid(self) -> int | None:
-        return self._running[0].pid if self._running else None
+        """None unless the process is alive."""
+        running = self._running
+        return running[0].pid if running and not wait([running[0].sentinel], 0) else None
 
     def call(
         self, function: str, *arguments: Any, publish: Callable[[Any], None] | None = None, timeout: float | None = None
@@ -79,6 +81,11 @@ class Child:
         if kind == "bug":
             raise ChildFailure(f"unexpected {value[0]}", self._touched(), value[1])
         return value
+
+    def kill(self) -> None:
+        """From another thread: make the call in progress raise ChildDied."""
+        if running := self._running:
+            running[0].kill()
 
     def close(self) -> None:
         running, self._running = self._running, None

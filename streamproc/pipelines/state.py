@@ -25,6 +25,8 @@ class StateRecord(BaseModel):
     changes: int = 0
     """How many scenes have been applied, ever."""
     memory: dict[str, Any] = {}
+    tickets: list[str] = []
+    """Digests of the inputs of the latest scenes that a worker ended, with a product or a dead letter."""
 
     def has_finished(self, scene: Scene) -> bool:
         return self.applied.get(scene.scene_id, 0) >= scene.revision
@@ -36,6 +38,9 @@ class StateRecord(BaseModel):
         if scene.scene_id not in self.applied:
             update |= {"memory": memory, "changes": self.changes + 1}
         return self.model_copy(update=update)
+
+    def with_ticket(self, ticket: str) -> Self:
+        return self.model_copy(update={"tickets": [*self.tickets, ticket][-REMEMBERED_SCENES:]})
 
     def to_bytes(self) -> bytes:
         return orjson.dumps(self.model_dump())

@@ -235,6 +235,12 @@ def free_port(preferred: int = 0) -> int:
         return int(probe.getsockname()[1])
 
 
+def exit_on_signals() -> None:
+    """Make SIGTERM and Ctrl-C unwind the stack quietly, so that a broker is stopped on the way out."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: sys.exit(0))
+
+
 def die_with_parent() -> Callable[[], None] | None:
     """A `preexec_fn` that has Linux kill the new process when the thread that started it ends."""
     if sys.platform != "linux":

@@ -1,8 +1,9 @@
 """Topic names and aiokafka clients, from the settings."""
 
 import asyncio
+import logging
 import ssl
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Coroutine, Iterable
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -20,6 +21,7 @@ from streamproc.settings.service import KafkaSettings
 
 CONNECT_SECONDS = 15
 
+Result = TypeVar("Result")
 Client = TypeVar("Client", AIOKafkaProducer, AIOKafkaConsumer, AIOKafkaAdminClient)
 
 
@@ -148,6 +150,15 @@ async def _probe(server: str, settings: KafkaSettings) -> str | None:
     else:
         return None
     return f"Kafka at {server}: {cause}"
+
+
+def run_client(work: Coroutine[Any, Any, Result]) -> Result:
+    """Run a short command's talk with Kafka, so that a failure is one line."""
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+    try:
+        return asyncio.run(work)
+    except KafkaError as error:
+        raise BrokerError(f"Kafka: {error}") from None
 
 
 async def partitions_of(settings: KafkaSettings, names: Iterable[str]) -> list[TopicPartition]:

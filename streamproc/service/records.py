@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import AwareDatetime, BaseModel
 
-from streamproc.messages import Arrival, DeadLetter, Message, SceneFile
+from streamproc.messages import Message, SceneFile
 
 
 def digest(*parts: object) -> str:
@@ -18,8 +18,21 @@ class Announcement(BaseModel):
     id: str
     """Names the record on `granules`, so it is the same when that record is read again."""
     event: str
-    arrival: Arrival
     announced_at: AwareDatetime
+    uris: list[str] = []
+    whole: bool = False
+    """It named its files as a set, so no others are awaited."""
+    reprocess: bool = False
+
+
+class Refusal(BaseModel):
+    """A file that cannot be used."""
+
+    uri: str
+    cause: str
+    fingerprint: str = ""
+    named: SceneFile | None = None
+    """What its name says that it is."""
 
 
 class Parcel(Message):
@@ -29,8 +42,7 @@ class Parcel(Message):
     """retry: the arrival's files could not be looked at yet. alarm: the group's time has come."""
     announcement: Announcement | None = None
     files: list[SceneFile] = []
-    refusals: list[DeadLetter] = []
-    fault: str = ""
+    refusals: list[Refusal] = []
 
 
 class Assembly(Message):
@@ -49,7 +61,10 @@ class Assembly(Message):
     """Digests of the latest file versions and dead letters, by which repeats are known."""
     request: str = ""
     dispatched: bool = False
-    refused: bool = False
-    """A dead letter already speaks for this group."""
+    refused: list[SceneFile] = []
+    """Files that already have a dead letter, so that their absence does not earn another."""
+    event: str = ""
     retry: Announcement | None = None
     fault: str = ""
+    fault_kind: Literal["storage", "missing_file"] = "missing_file"
+    fault_since: AwareDatetime | None = None

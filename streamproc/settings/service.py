@@ -75,7 +75,7 @@ class ServiceSettings(KafkaSettings, JarSettings, LogSettings):
         None, ge=0, le=65535, description="Port of the embedded broker. Default: 9092, or a free one if that is taken."
     )
     required_wait: float = Field(1200, ge=0, description="Seconds that a scene waits for a required file.")
-    wanted_wait: float = Field(5, ge=0, description="Seconds that a scene which could run waits for a wanted file.")
+    wanted_wait: float = Field(30, ge=0, description="Seconds that a scene which could run waits for a wanted file.")
     missing_file_wait: float = Field(10, ge=0, description="Seconds that an announced file may take to become visible.")
     fault_wait: float = Field(3600, ge=0, description="Seconds of a full disk or absent store before a dead letter.")
     scene_timeout: float = Field(300, gt=0, description="Seconds after which a scene counts as hung.")

@@ -1,0 +1,75 @@
+"""`streamproc demo`: the whole service, once."""
+
+import logging
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import click
+
+from streamproc.cli.main import BAD_INPUT, complain
+from streamproc.cli.options import with_settings
+from streamproc.settings import PIPELINE_GROUPS, Settings
+from streamproc.settings.service import JarSettings
+
+_INTERRUPTED = 130
+# One partition keeps the scenes in order, and nothing more is coming, so nothing is waited for.
+_OWN: dict[str, Any] = {
+    "partitions": 1,
+    "replication": 0,
+    "min_insync_replicas": 0,
+    "required_wait": 0,
+    "missing_file_wait": 0,
+    "fault_wait": 0,
+    "watch": (),
+    "posttroll_subscribe": (),
+    "posttroll_publish": None,
+    "tls": False,
+    "tls_ca_file": None,
+    "tls_cert_file": None,
+    "tls_key_file": None,
+    "sasl_username": "",
+    "sasl_password": None,
+}
+
+
+@click.command()
+@click.argument("files", nargs=-1)
+@click.option("--stay", is_flag=True, help="Keep the status page up afterwards, until Ctrl-C.")
+@with_settings("out", "port", *PIPELINE_GROUPS, JarSettings)
+def demo(files: tuple[str, ...], stay: bool, settings: Settings) -> None:
+    """Start a broker and a worker, stream FILES through them, and stop.
+
+    Without FILES, two simulated passes of MODIS and MISR are used; the second starts from what the first has learnt.
+    """
+    from rich.console import Console
+
+    from streamproc.readers.uris import is_s3, normalise
+    from streamproc.service.broker import exit_on_signals, free_port, throwaway_broker
+    from streamproc.service.demo import Demo, simulate_pass
+    from streamproc.service.logs import configure_logging
+    from streamproc.service.worker import run_worker
+
+    console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+    settings = settings.model_copy(update={"log_level": "warning"})
+    configure_logging(settings)
+    logging.getLogger("streamproc.service.publisher").disabled = True  # dead letters are reported at the end
+    exit_on_signals()
+    with tempfile.TemporaryDirectory(prefix="streamproc-demo-") as scratch:
+        with console.status("Finding Kafka (fetched once, 44 MB)"):
+            broker = throwaway_broker(Path(scratch), 0, settings)
+        if files:
+            passes = [[normalise(file) for file in files]]
+        else:
+            console.print("Simulating two passes of MODIS and MISR.")
+            passes = [simulate_pass(Path(scratch), number) for number in range(2)]
+        port = settings.port if "port" in settings.model_fields_set else free_port(settings.port)
+        roots = (scratch, *(uri.rpartition("/")[0] if is_s3(uri) else uri for uri in passes[0]))
+        console.print(f"Starting a broker ({broker.description}) and a worker.")
+        errand = Demo(console, passes, stay)
+        own = _OWN | {"data_dir": Path(scratch), "port": port, "input_root": roots}
+        run_worker(settings.model_copy(update=own), broker, errand)
+    for letter in errand.letters:
+        complain(f"{letter.file}: {letter.cause}" if letter.file else letter.cause)
+    sys.exit(_INTERRUPTED if not errand.finished else BAD_INPUT if errand.letters else 0)
