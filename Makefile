@@ -1,0 +1,44 @@
+# Each target sets up .venv from a bare Python, 3.11 or later.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps
+RESOLVE := uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --all-extras --generate-hashes \
+	--no-header --no-annotate
+
+.PHONY: demo test check benchmark lock
+
+# make demo ARGS=--stay keeps the status page up.
+demo: .venv/.runtime
+	$(BIN)/streamproc demo $(ARGS)
+
+test: .venv/.dev
+	$(BIN)/pytest $(ARGS)
+
+check: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: .venv/.dev
+	$(BIN)/python -m benchmarks $(ARGS)
+
+# Needs uv. The development lock keeps the versions of the runtime lock.
+lock:
+	$(RESOLVE) --output-file requirements.lock
+	$(RESOLVE) --group dev --constraints requirements.lock --output-file requirements-dev.lock
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "streamproc needs Python 3.11 or later: set PYTHON")'
+	$(PYTHON) -m venv .venv
+
+.venv/.runtime: requirements.lock pyproject.toml | $(BIN)/python
+	@echo "Installing streamproc into .venv"
+	$(INSTALL) --require-hashes --requirement requirements.lock
+	$(INSTALL) --editable .
+	@touch $@
+
+.venv/.dev: requirements-dev.lock .venv/.runtime
+	@echo "Installing the test tools into .venv"
+	$(INSTALL) --require-hashes --requirement requirements-dev.lock
+	@touch $@
