@@ -119,10 +119,7 @@ def _define_dimension(root: h5py.File, name: str, size: int) -> None:
 
 
 def _variable_attributes(product: Product, name: str, variable: Variable) -> dict[str, Any]:
-    attributes: dict[str, Any] = {"long_name": variable.long_name, **variable.attributes}
-    if variable.classes:
-        attributes["flag_values"] = np.array(list(variable.classes), np.uint8)
-        attributes["flag_meanings"] = " ".join(variable.classes.values())
+    attributes = variable.cf_attributes()
     coordinates = [AXES[axis][0] for axis in variable.dimensions if axis in AXES and AXES[axis][0] != axis]
     if variable.dimensions[-2:] == GRID and name not in _POSITIONS:
         coordinates += _POSITIONS

@@ -28,6 +28,13 @@ class Variable:
     classes: Mapping[int, str] = field(default_factory=dict)
     attributes: Mapping[str, Any] = field(default_factory=dict)
 
+    def cf_attributes(self) -> dict[str, Any]:
+        flags = {
+            "flag_values": np.array(list(self.classes), np.uint8),
+            "flag_meanings": " ".join(self.classes.values()),
+        }
+        return {"long_name": self.long_name, **self.attributes, **(flags if self.classes else {})}
+
 
 def _measure(long_name: str, units: str = "1", dimensions: tuple[str, ...] = GRID, **more: Any) -> Variable:
     return Variable(long_name, dimensions, attributes={"units": units, **more})

@@ -1,9 +1,9 @@
 """Simulated MODIS granules in the real file formats, with known truth."""
 
+from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import UTC, datetime, time, timedelta
-from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
@@ -17,9 +17,10 @@ from streamproc.products.hdfeos import SCAN_SECONDS, ecs_text, inventory, swath_
 from streamproc.simulate import modis_files
 from streamproc.simulate.modis_bands import Instrument
 from streamproc.simulate.modis_climates import CLIMATES
+from streamproc.simulate.modis_mask import TrueMask
 from streamproc.simulate.modis_orbit import DETECTORS, FULL_WIDTH, Orbit, View
 from streamproc.simulate.modis_radiance import Optics
-from streamproc.simulate.modis_world import CLOUDY_DEPTH, Ground, Sky, Terrain, Weather, scene_types
+from streamproc.simulate.modis_world import CLOUDY_DEPTH, SURFACES, Ground, Sky, Terrain, Weather, scene_types
 
 Lighting = Literal["day", "night", "terminator"]
 
@@ -40,7 +41,7 @@ class Simulated:
     files: dict[FileKind, Path]
     truth: dict[str, NDArray[Any]]
     """`cloudy` and `day` (0 or 1), `optical_depth`, `scene_type`, and `surface`: what covers most of the ground,
-    0 water, 1 vegetation, 2 desert, 3 urban, 4 snow."""
+    0 water, 1 vegetation, 2 desert, 3 urban, 4 snow. `shares` is (5, rows, columns): how much each of those covers."""
 
 
 def simulate_modis(
@@ -50,6 +51,7 @@ def simulate_modis(
     columns: int = FULL_WIDTH,
     seed: int = 0,
     surface_seed: int | None = None,
+    pass_number: int = 0,
     platform: str = "Terra",
     start_time: datetime | None = None,
     climate: str = "mixed",
@@ -57,20 +59,23 @@ def simulate_modis(
     lighting: Lighting = "day",
     snow: float | None = None,
     fine: bool = False,
+    mod35: bool = False,
     deflate: bool = False,
     naming: Literal["nasa", "imapp"] = "nasa",
     centre: tuple[float, float] | None = None,
 ) -> Simulated:
-    """Write the 1 km and geolocation files of a granule, and with `fine` the 500 m and 250 m ones.
+    """Write the 1 km and geolocation files of a granule, with `fine` the 500 m and 250 m ones, and with `mod35`
+    the truth as a MOD35 file.
 
     `seed` gives the weather and `surface_seed` (by default the same) the ground. `snow` is the share of the land under
     snow; True means much, None what is usual for the climate. The sun follows `lighting`, whatever `start_time` says.
+    Each `pass_number` after 0 is the same place a day later, with the weather moved and somewhat changed.
     """
     _check(scans, columns, platform, climate, cloud_cover, lighting, snow, naming, centre)
-    chosen = CLIMATES[climate]
+    chosen = CLIMATES[climate].on_pass(seed, pass_number)
     centre = centre or chosen.centre
     snow = chosen.snow if snow is None else _SNOW_IF_ASKED if snow is True else snow
-    start = _start_time(start_time, climate, platform, lighting, centre[1])
+    start = _start_time(start_time, climate, platform, lighting, centre[1]) + timedelta(days=pass_number)
     end = start + timedelta(seconds=round(scans * SCAN_SECONDS))
     rows = scans * DETECTORS
 
@@ -78,13 +83,16 @@ def simulate_modis(
     orbit = Orbit(centre, scans, columns, northbound, _sun(chosen.noon_zenith, platform, lighting, centre[0]))
     sample = orbit.view(*(np.unique(np.linspace(0, n - 1, _SAMPLE_SIDE).astype(np.intp)) for n in (rows, columns)))
     terrain = Terrain(chosen, centre, seed if surface_seed is None else surface_seed, snow, sample)
-    weather = Weather(chosen, seed, cloud_cover, sample)
-    instrument, optics = _instrument(platform, climate)
+    weather = Weather(chosen, seed, cloud_cover, sample, centre, pass_number)
+    instrument = Instrument(platform)
+    optics = Optics(chosen, instrument)
 
     Path(folder).mkdir(parents=True, exist_ok=True)
     kinds: list[FileKind] = ["l1b", "geo", "hkm", "qkm"] if fine else ["l1b", "geo"]
     files = {kind: Path(folder, modis_files.file_name(kind, platform, start, end, naming)) for kind in kinds}
     truth: dict[str, NDArray[Any]] = {name: np.empty((rows, columns), dtype) for name, dtype in _TRUTH_TYPES.items()}
+    truth["shares"] = np.empty((len(SURFACES), rows, columns), np.float16)
+    mask = TrueMask() if mod35 else None
     with ExitStack() as stack:
         writers = {
             kind: stack.enter_context(swath_file(path, modis_files.layout(kind, scans, columns, instrument), deflate))
@@ -94,12 +102,15 @@ def simulate_modis(
         block = DETECTORS * max(1, _BLOCK_PIXELS // (DETECTORS * columns))
         for row in range(0, rows, block):
             view = orbit.view(np.arange(row, min(row + block, rows)))
-            ground, sky, lit = terrain.ground(view, seed), weather.sky(view), modis_files.day_mode(view)
-            noise = np.random.default_rng([seed % 2**63, row])
+            ground, sky, lit = terrain.ground(view, weather), weather.sky(view), modis_files.day_mode(view)
+            noise = np.random.default_rng([seed % 2**63, pass_number, row])
             modis_files.put_geolocation(writers, row, view, ground)
             modis_files.put_radiances(writers, row, optics.observe(view, ground, sky), lit, instrument, noise)
-            for name, values in _truth(view, ground, sky).items():
-                truth[name][row : row + block] = values
+            known = _truth(view, ground, sky)
+            if mask:
+                mask.add(view, ground, known)
+            for name, values in known.items():
+                truth[name][..., row : row + block, :] = values
             day_scans += int(lit.sum())
 
         writers["geo"].put("EV start time", tai_seconds(start) + SCAN_SECONDS * np.arange(scans))
@@ -119,7 +130,20 @@ def simulate_modis(
                     "Dead Detector List": np.zeros(490, np.int8),
                 }
             )
+    if mask:
+        files["mod35"] = Path(folder, modis_files.file_name("mod35", platform, start, end, naming))
+        mask.write(files["mod35"], platform, start, end, files["l1b"].name)
     return Simulated(files, truth)
+
+
+def simulate_passes(folder: Path | str, count: int, *, new_snow: float = 0, **options: Any) -> Iterator[Simulated]:
+    """Daily passes over one place. Before the last, snow falls on a further `new_snow` of the land."""
+    usual = options.pop("snow", None)
+    if usual is None:
+        usual = CLIMATES.get(options.get("climate", "mixed"), CLIMATES["mixed"]).snow
+    for number in range(count):
+        snow = min(usual + new_snow, 1) if new_snow and number == count - 1 else usual
+        yield simulate_modis(folder, pass_number=number, snow=snow, **options)
 
 
 def _check(
@@ -149,12 +173,6 @@ def _check(
             raise SettingsError(rule)
 
 
-@cache
-def _instrument(platform: str, climate: str) -> tuple[Instrument, Optics]:
-    instrument = Instrument(platform)
-    return instrument, Optics(CLIMATES[climate], instrument)
-
-
 def _start_time(given: datetime | None, climate: str, platform: str, lighting: str, longitude: float) -> datetime:
     if given is not None:
         return given.astimezone(UTC) if given.tzinfo else given.replace(tzinfo=UTC)
@@ -177,6 +195,7 @@ def _truth(view: View, ground: Ground, sky: Sky) -> dict[str, NDArray[Any]]:
         "cloudy": depth >= CLOUDY_DEPTH,
         "optical_depth": depth,
         "surface": ground.surface(),
+        "shares": ground.shares,
         "scene_type": scene_types(ground, sky),
         "day": view.solar_zenith <= DAY_ZENITH_LIMIT,
     }

@@ -39,6 +39,7 @@ class Centre:
         def spectrum(prefix: str, bands: tuple[str, ...]) -> Field:
             return np.array([row.get(prefix + band) or "nan" for band in bands], np.float32)[:, None, None]
 
+        self.case = case
         self.sun_cosine = _OWN_SUN_COSINE.get((case, index), _SUN_COSINE[case])
         # The table has percent, not divided by the sun's cosine.
         self.reflectance = spectrum("b", MODELLED_BANDS) / (100 * self.sun_cosine)

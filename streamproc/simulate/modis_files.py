@@ -14,7 +14,13 @@ from streamproc.simulate.modis_orbit import DETECTORS, View
 from streamproc.simulate.modis_radiance import Radiances
 from streamproc.simulate.modis_world import Ground
 
-_NAMES = {"l1b": ("021KM", "1000m"), "geo": ("03", "geo"), "hkm": ("02HKM", "500m"), "qkm": ("02QKM", "250m")}
+_NAMES = {
+    "l1b": ("021KM", "1000m"),
+    "geo": ("03", "geo"),
+    "hkm": ("02HKM", "500m"),
+    "qkm": ("02QKM", "250m"),
+    "mod35": ("35_L2", "mod35"),
+}
 # Each file's pixels to the km, and its reflective datasets: the dimension of their bands, and which SOLAR_BANDS.
 _REFLECTIVE = {
     "l1b": (

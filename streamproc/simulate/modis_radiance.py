@@ -1,7 +1,7 @@
 """What the instrument measures of a simulated ground and sky.
 
 Surfaces mix by area. Cloud layers are added one above another: by the two-stream rule for sunlight, and by their
-emissivity for heat. The air's absorption in each band is read off the published clear-land centres.
+emissivity for heat.
 """
 
 from dataclasses import dataclass
@@ -9,33 +9,35 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamproc.simulate.fields import Field
-from streamproc.simulate.modis_bands import FINE_BANDS, MODELLED_BANDS, THERMAL_BANDS, Centre, Instrument
+from streamproc.simulate.modis_air import (
+    BT11,
+    COLDEST_AIR,
+    DIMMING,
+    LAPSE_KELVIN_PER_KM,
+    SCALE_KM,
+    black_surface,
+    by_band,
+    opacity,
+    seen_through,
+)
+from streamproc.simulate.modis_bands import FINE_BANDS, MODELLED_BANDS, Centre, Instrument
 from streamproc.simulate.modis_climates import Climate
 from streamproc.simulate.modis_orbit import View
-from streamproc.simulate.modis_world import HIGH, LAPSE_KELVIN_PER_KM, SNOW, WATER, Ground, Sky
+from streamproc.simulate.modis_world import HIGH, SNOW, WATER, Ground, Sky
 
-_BT11 = THERMAL_BANDS.index("31")
 _SUNLIT = slice(0, 4)  # the thermal bands at 3.7-4 um, which also see reflected sunlight
 _GLOW = slice(len(MODELLED_BANDS), None)  # that sunlight, as radiance under an overhead sun, follows the reflectances
 _VAPOUR = slice(FINE_BANDS, len(MODELLED_BANDS))
 _HALF_REFLECTING_DEPTH = 7.0
 _SLOPE_VARIANCE = 0.035  # of the sea under a 6 m/s wind (Cox and Munk)
-_COLDEST_AIR = 212.0
-
-
-def _by_band(default: float, **values: float) -> Field:
-    return np.array([values.get(f"b{band}", default) for band in THERMAL_BANDS], np.float32)[:, None, None]
-
-
-# Water vapour thins out within 2 km; carbon dioxide, and above all ozone, reach higher.
-_SCALE_KM = _by_band(2, b23=4, b24=3.5, b25=3.5, b30=14, b33=3.5, b34=3.5, b35=3.5, b36=3.5)
+_SEA_AIR = 0.35  # how far the air over the sea is on its way from the climate's humidity to the Sahel's
 # Absorption relative to 11 um, and the emissivity of an opaque cloud.
-_WATER_ABSORPTION = _by_band(1.15, b20=0.5, b21=0.55, b22=0.55, b23=0.55, b24=0.6, b25=0.6, b29=0.9, b30=0.9, b31=1)
-_ICE_ABSORPTION = _by_band(1.17, b20=0.75, b21=0.8, b22=0.8, b23=0.8, b24=0.85, b25=0.85, b29=0.82, b30=0.8, b31=1)
-_WATER_REFLECTS = _by_band(0, b20=0.17, b21=0.15, b22=0.15, b23=0.14, b29=0.015)
-_ICE_REFLECTS = _by_band(0, b20=0.02, b21=0.02, b22=0.02, b23=0.02)
-# At 3.7-4 um the centres hold sunlight. Without it these bands would lie this far below 11 um over a black surface.
-_NIGHT_DEFICIT = np.array([-0.5, -0.5, -0.5, 3.0], np.float32)[:, None, None]
+_WATER_ABSORPTION = by_band(1.15, b20=0.6, b21=0.65, b22=0.65, b23=0.65, b24=0.7, b25=0.7, b29=0.9, b30=0.9, b31=1)
+_ICE_ABSORPTION = by_band(1.17, b20=0.75, b21=0.8, b22=0.8, b23=0.8, b24=0.85, b25=0.85, b29=0.82, b30=0.8, b31=1)
+_WATER_REFLECTS = by_band(0, b20=0.2, b21=0.17, b22=0.17, b23=0.16, b29=0.015)
+_ICE_REFLECTS = by_band(0, b20=0.02, b21=0.02, b22=0.02, b23=0.02)
+# At 3.7-4 um the centres hold sunlight. Without it a black cloud would read this far above its 11 um temperature.
+_CLOUD_IN_THE_DARK = by_band(0.5, b23=-3)
 # Sunlight that a perfect reflector would return through the clear air: reflectance, then radiance at 3.7-4 um.
 _CLEAR_PATH = np.array([0.9, 0.95, 0.75, 0.85, 0.95, 0.95, 0.9, 0.75, 0.35, 0.5, 0, 2.8, 2.4, 2.4, 1.7], "f4")
 
@@ -52,35 +54,30 @@ class Radiances:
 class Optics:
     def __init__(self, climate: Climate, instrument: Instrument) -> None:
         self._planck = instrument.planck
-        winter, sahel = Centre("winter", 4), Centre("sahel", 4)
-        dry, humid = (centre.kelvin[_BT11] - centre.kelvin for centre in (winter, sahel))
-        dry[THERMAL_BANDS.index("30")], dry[THERMAL_BANDS.index("36")] = 22, dry[THERMAL_BANDS.index("35")] + 16
-        dry[_SUNLIT] = humid[_SUNLIT] = _NIGHT_DEFICIT
-        # Warm air has further to cool, so each band's deficit is kept as a share of the way to the tropopause.
-        dry, humid = dry / (winter.kelvin[_BT11] - _COLDEST_AIR), humid / (sahel.kelvin[_BT11] - _COLDEST_AIR)
-        humid = np.where(np.isnan(humid), dry, humid)
-        self._deficit = dry + climate.humidity * (humid - dry) + np.float32(0.012 + 0.025 * climate.humidity)
         self._humidity = climate.humidity
 
-        def surface(case: str, index: int, night_offset: float) -> Field:
-            """Reflectance and glow, then texture, then the kelvin by which its emissivity shifts each band."""
+        def surface(case: str, index: int, night_offset: float, own_86: float = 1) -> Field:
+            """Reflectance and glow, then texture, then the kelvin by which its emissivity shifts each band.
+
+            `own_86` is the share of what the centre lacks at 8.6 um that is due to the surface, not to moister air.
+            """
             centre = Centre(case, index)
-            land = winter if case == "winter" else sahel
-            shift = (centre.kelvin - centre.kelvin[_BT11]) - (land.kelvin - land.kelvin[_BT11])
-            shift = (
-                np.nan_to_num(shift) * _by_band(0, b29=1, b32=0.5) + _by_band(0, b20=1, b21=0.6, b22=0.6) * night_offset
-            )
+            black = black_surface(centre)
+            shift = np.nan_to_num(centre.kelvin - black) * by_band(0, b29=own_86, b32=0.5)
+            shift += by_band(0, b20=1, b21=0.6, b22=0.6, b23=0.6) * night_offset
             # Only a trace of the centres' 1.38 um signal can come from the ground.
-            sunlit = self._sunlit(centre, night_offset)
+            sunlit = self._sunlit(centre, black + shift)
             sunlit[_GLOW.start - 1] *= 0.6
             return np.concatenate([sunlit, centre.texture, shift]).ravel()
 
-        water, snow = surface("winter", 1, 0.5), surface("winter", 5, 0)
+        water, snow = surface("winter", 1, -0.2, own_86=0.35), surface("winter", 5, 0)
         steppe, sand, forest = surface("sahel", 2, -2), surface("sahel", 3, -4), surface("sahel", 4, -0.3)
         fields, woods = surface("winter", 9, -0.5), surface("winter", 4, -0.3)
         lush, deep_snow = climate.lushness, snow.copy()
         deep_snow[:4] *= 1.35  # the published snow lies among trees
         deep_snow[_VAPOUR] *= 1.3
+        deep_snow[5:FINE_BANDS] *= 0.5  # and beyond 1.5 um the trees are the brighter
+        deep_snow[_GLOW.start : len(_CLEAR_PATH)] *= 0.4
         # The table has no town. Roofs and roads are greyer and darker than sand.
         ends = [
             (water, water),
@@ -93,7 +90,8 @@ class Optics:
 
         def cloud(case: str, index: int, depth: float, night_offset: float) -> Field:
             """The centre as it would look if it were infinitely deep."""
-            sunlit = self._sunlit(Centre(case, index), night_offset)
+            centre = Centre(case, index)
+            sunlit = self._sunlit(centre, centre.kelvin[BT11] + _CLOUD_IN_THE_DARK + night_offset)
             gain = 1 + _HALF_REFLECTING_DEPTH / depth
             # Absorbing bands have already stopped growing.
             sunlit[:5] *= gain
@@ -104,9 +102,7 @@ class Optics:
         self._clouds = (cloud("sahel", 15, 8, -2), cloud("winter", 12, 11, -3), cloud("sahel", 10, 40, 0))
         self._cirrus = cloud("winter", 10, 30, 0)
 
-    def _sunlit(self, centre: Centre, night_offset: float) -> Field:
-        unlit = np.nan_to_num(centre.kelvin, nan=250)
-        unlit[_SUNLIT] = centre.kelvin[_BT11] - _NIGHT_DEFICIT + night_offset
+    def _sunlit(self, centre: Centre, unlit: Field) -> Field:
         glow = self._planck(centre.kelvin)[_SUNLIT] - self._planck(unlit)[_SUNLIT]
         return np.concatenate([centre.reflectance, np.maximum(glow, 0) / centre.sun_cosine])
 
@@ -159,21 +155,18 @@ class Optics:
         return reflected, surface, through
 
     def _heat(self, view: View, ground: Ground, sky: Sky, shift: Field) -> Field:
-        # In air that cools steadily and whose absorber thins exponentially, a black surface at height z seems colder
-        # than it is by about scale * log(1 + opacity * exp(-z / H)).
-        scale = LAPSE_KELVIN_PER_KM * _SCALE_KM
         air = ground.air_kelvin
-        opacity = np.exp(np.maximum(self._deficit, 0.003) * np.maximum(air - _COLDEST_AIR, 5) / scale) - 1
-        opacity *= np.where(_SCALE_KM == 2, ground.humidity**2, 1) * view.view_cosine**-0.8
-        clear = air - scale * np.log(1 + opacity) + (ground.skin_kelvin - air + shift) / (1 + opacity)
-        radiance = self._planck(clear)
+        humidity = self._humidity + _SEA_AIR * max(1 - self._humidity, 0) * ground.marine
+        thickness = opacity(DIMMING["winter"] + humidity * (DIMMING["sahel"] - DIMMING["winter"]), air)
+        thickness *= np.where(SCALE_KM == 2, ground.humidity**2, 1) * view.view_cosine**-0.8
+        radiance = self._planck(seen_through(thickness, air, ground.skin_kelvin - air + shift))
         for layer, (depth, top) in enumerate(zip(sky.depth, sky.top_km, strict=True)):
             absorption, reflects = (
                 (_WATER_ABSORPTION, _WATER_REFLECTS) if layer < HIGH else (_ICE_ABSORPTION, _ICE_REFLECTS)
             )
-            kelvin = np.maximum(air - LAPSE_KELVIN_PER_KM * top, _COLDEST_AIR - 12 * self._humidity)
-            seen = kelvin - scale * np.log(1 + opacity * np.exp(-top / _SCALE_KM))
-            seen = np.maximum(seen, np.minimum(kelvin, _COLDEST_AIR + 4))
+            kelvin = np.maximum(air - LAPSE_KELVIN_PER_KM * top, COLDEST_AIR - 12 * self._humidity)
+            seen = seen_through(thickness * np.exp(-top / SCALE_KM), kelvin)
+            seen = np.maximum(seen, np.minimum(kelvin, COLDEST_AIR + 4))
             opaque = self._planck(seen) * (1 - reflects * sky.droplets)
             radiance = opaque + (radiance - opaque) * np.exp(absorption * (-0.5 * depth / view.view_cosine))
         return radiance

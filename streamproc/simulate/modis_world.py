@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 
 from streamproc.algorithms.ml.classes import SceneType
 from streamproc.simulate.fields import Field, fractal, plane, ramp, swirl
+from streamproc.simulate.modis_air import LAPSE_KELVIN_PER_KM
 from streamproc.simulate.modis_climates import Climate
 from streamproc.simulate.modis_orbit import EARTH_KM, View, local_axes
 
 SURFACES = ("water", "vegetation", "desert", "urban", "snow")
 WATER, VEGETATION, DESERT, URBAN, SNOW = range(len(SURFACES))
 LOW, MIDDLE, HIGH, CIRRUS = range(4)
-LAPSE_KELVIN_PER_KM = 6.5
 # A pixel is truly cloudy from this optical depth on. Thinner haze fringes every cloud and counts as clear.
 CLOUDY_DEPTH = 0.3
 
@@ -23,6 +23,9 @@ _HOME_KM = 50.0
 _EDGE_WIDTH = np.array([0.075, 0.085, 0.06, 0.3], np.float32)
 _DEEPEST = np.array([40, 45, 90, 3], np.float32)
 _TOP_KM = (1.5, 4.2, 9.0, 10.0)
+# From one pass to the next the weather's fields slide east, which moves it, and upwards, which changes it: the small
+# clouds wholly and the large systems a little.
+_DRIFT_KM, _CHANGE_KM = 25.0, 20.0
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,8 @@ class Ground:
     """0-1: which of a surface's two published spectra it is nearer."""
     brightness: Field
     humidity: Field
+    marine: Field
+    """0-1: how much the air is the sea's."""
 
     def surface(self) -> NDArray[np.uint8]:
         return self.shares.argmax(axis=0).astype(np.uint8)
@@ -105,7 +110,7 @@ class Terrain:
     def _chill(self, points: Field, inland: Field) -> Field:
         return self._field(points, "snow", 450, 2, 0.6) + 0.5 * np.minimum(inland, 2)
 
-    def ground(self, view: View, weather_seed: int) -> Ground:
+    def ground(self, view: View, weather: "Weather") -> Ground:
         climate, points = self._climate, view.points
         inland, dry, town = self._margins(view)
         chill = self._chill(points, inland) - np.float32(self._snow_line)
@@ -117,17 +122,19 @@ class Terrain:
         patches = self._field(points, "patches", 30, 1.5, 0.85)
         height = np.clip(inland, 0, 3) * (0.35 + 0.2 * np.tanh(self._field(points, "hills", 120, 4)))
         poleward = np.clip(np.abs(view.latitude) - abs(self._latitude), -15, 25) * ramp(np.abs(view.latitude), 15, 35)
-        air = climate.air_kelvin + 2 * fractal(points, f"{weather_seed}/air", 900, 100, 0.5) - 0.6 * poleward
+        air = climate.air_kelvin + weather.warmth(view) - 0.6 * poleward
         sea = np.maximum(air + (climate.sea_kelvin - climate.air_kelvin), 271.5)
         sea = 0.5 * (sea + max(climate.sea_kelvin, 271.5)) + 0.4 * self._field(points, "eddies", 150, 15, 0.5)
-        # The air is mild over the sea, and cold over and around snow.
+        # The sea brings the air part of the way to its own warmth. It is cold over and around snow.
         marine = ramp(inland, 0.2, -0.6)
-        air += marine * (sea - 1.5 - air) - LAPSE_KELVIN_PER_KM * height
+        air += 0.6 * marine * (sea - 1.5 - air) - LAPSE_KELVIN_PER_KM * height
         air -= (1 - marine) * ramp(chill, -1.0, 0.5) * np.maximum(air - 265, 3)
         sun = np.maximum(view.sun_cosine, 0)
         warming = (5 + 15 * desert + 7 * urban) * sun * (1 + 0.12 * patches) - (2.5 + 2 * desert - 3 * urban)
-        skin = shares[WATER] * sea + bare * (air + warming + 0.4 * patches)
-        skin += shares[SNOW] * np.minimum(air - 4 + 3 * sun - 0.5 * patches, 273)
+        # By night the ground cools below the air, most where that is dry, and snow more than any.
+        inversion = ramp(view.sun_cosine, 0.2, -0.1) * np.float32(1 - 0.7 * min(climate.humidity, 1))
+        skin = shares[WATER] * sea + bare * (air + warming - 2 * inversion + 0.4 * patches)
+        skin += shares[SNOW] * np.minimum(air - 4 + 3 * sun - 7 * inversion - 0.5 * patches, 273)
 
         land_sea = np.select([land >= 0.9, land > 0.1, inland > -0.12, inland > -0.5], [1, 2, 0, 6], 7)
         return Ground(
@@ -138,20 +145,25 @@ class Terrain:
             skin_kelvin=skin,
             variety=ramp(self._field(points, "variety", 200, 3, 0.7), -1.6, 1.6),
             brightness=np.exp(patches * (0.02 + 0.08 * bare * (1 - 0.6 * desert) + 0.05 * shares[SNOW])),
-            humidity=np.exp(0.13 * fractal(points, f"{weather_seed}/vapour", 600, 20, 0.55)),
+            humidity=weather.humidity(view),
+            marine=marine,
         )
 
 
 class Weather:
     """Four layers of cloud, cut from their fields at the levels that give the scene its cloud cover."""
 
-    def __init__(self, climate: Climate, seed: int, cover: float, sample: View) -> None:
+    def __init__(
+        self, climate: Climate, seed: int, cover: float, sample: View, centre: tuple[float, float], number: int
+    ) -> None:
         self._seed, self._cover = seed, cover
+        up, east, _ = local_axes(*centre)
+        self._moved = (number * (_CHANGE_KM * up - _DRIFT_KM * east)).astype(np.float32)[:, None, None]
         self._tops = [top * (0.55 + 0.45 * (climate.air_kelvin - 255) / 35) for top in _TOP_KM]
-        potentials = self._potentials(sample.points)[0].reshape(4, -1)
+        potentials = self._potentials(sample.points + self._moved)[0].reshape(4, -1)
         count = potentials.shape[1]
         ranks = (np.argsort(np.argsort(-potentials)) + 0.5) / count
-        weights = np.array(climate.layers)
+        weights = np.array(climate.layers) / max(climate.layers)
         order = (ranks / weights[:, None]).min(axis=0)
         # Haze of several layers adds up to cloud, so the plain quantile overshoots; a few corrections mend that.
         aim = cover
@@ -191,12 +203,21 @@ class Weather:
         growth = CLOUDY_DEPTH * np.maximum(1 + 0.5 * excess / width, 0) ** 2
         return growth / (1 + (growth - CLOUDY_DEPTH) / deepest)
 
+    def warmth(self, view: View) -> Field:
+        """Kelvin above the climate's air."""
+        return 2 * self._field(view.points + self._moved, "air", 900, 100, 0.5)
+
+    def humidity(self, view: View) -> Field:
+        """Near 1."""
+        return np.exp(0.13 * self._field(view.points + self._moved, "vapour", 600, 20, 0.55))
+
     def sky(self, view: View) -> Sky:
-        potentials, blown, systems, broken = self._potentials(view.points)
-        grain = self._field(view.points, "grain", 25, 2, 0.75)
+        points = view.points + self._moved
+        potentials, blown, systems, broken = self._potentials(points)
+        grain = self._field(points, "grain", 25, 2, 0.75)
         depth = self._depth(potentials) * (np.exp(0.22 * grain) if self._cover < 1 else np.exp(0.22 * np.abs(grain)))
         step = view.sunward * np.float32(1.3 * self._tops[LOW])
-        sunward = np.stack(self._low_and_middle(view.points + step, blown + step, systems, broken))
+        sunward = np.stack(self._low_and_middle(points + step, blown + step, systems, broken))
         swell = 1 + 0.2 * np.tanh(self._field(blown, "tops", 300, 30))
         towers = 0.85 + 0.15 * np.tanh(potentials - _layer_axis(self._levels, potentials)) + 0.006 * grain
         return Sky(

@@ -1,0 +1,93 @@
+"""`streamproc simulate`: granules in the real formats, with known truth."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import click
+from click.core import ParameterSource
+from pyhdf.error import HDF4Error
+
+from streamproc.errors import FileError, SettingsError
+from streamproc.simulate.modis_climates import CLIMATES
+
+_SHARE = click.FloatRange(0, 1)
+_ORBITS_IN_A_REPEAT = 233  # Terra is back over the same path after 16 days
+_MISR_OPTIONS = ("path", "orbit", "blocks")
+
+# A scene's files, and its truth by the name of the file that is to hold it.
+Written = tuple[list[Path], dict[str, Mapping[str, Any]]]
+
+
+def _one_of(*words: str) -> click.Choice[str]:
+    return click.Choice(words, case_sensitive=False)
+
+
+@click.command()
+@click.argument("instrument", type=_one_of("modis", "misr"), default="modis")
+@click.option("--out", type=click.Path(path_type=Path), default="granules", show_default=True, help="Folder.")
+@click.option("--seed", type=int, default=0, help="Chooses the ground and the weather.")
+@click.option("--passes", type=click.IntRange(1), default=1, help="Passes over the same place, as the weather moves.")
+@click.option("--cloud-cover", type=_SHARE, help="The cloudy share of the scene.")
+@click.option(
+    "--scans", type=click.IntRange(1, 3000), help="MODIS: scans of 10 rows; a granule has 203.  [default: 20]"
+)
+@click.option("--columns", type=click.IntRange(5, 4096), help="MODIS: a narrow swath is quicker.  [default: 1354]")
+@click.option("--platform", type=_one_of("Terra", "Aqua"), help="MODIS.  [default: Terra]")
+@click.option("--climate", type=_one_of(*CLIMATES), help="MODIS.  [default: mixed]")
+@click.option("--lighting", type=_one_of("day", "night", "terminator"), help="MODIS.  [default: day]")
+@click.option("--snow", type=_SHARE, help="MODIS: the share of the land under snow.  [default: by climate]")
+@click.option("--new-snow", type=_SHARE, help="MODIS: a further share, on which snow falls before the last pass.")
+@click.option("--centre", type=(float, float), metavar="LAT LON", help="MODIS.  [default: by climate]")
+@click.option(
+    "--start-time", type=click.DateTime(["%Y-%m-%dT%H:%M", "%Y-%m-%dT%H:%M:%S"]), metavar="TIME", help="MODIS: UTC."
+)
+@click.option("--fine", is_flag=True, default=None, help="MODIS: also write the 250 m and 500 m files.")
+@click.option("--mod35", is_flag=True, default=None, help="MODIS: also write the truth as a MOD35 file.")
+@click.option("--deflate", is_flag=True, default=None, help="MODIS: compress the files, as NASA's archive does.")
+@click.option("--naming", type=_one_of("nasa", "imapp"), help="MODIS.  [default: nasa]")
+@click.option("--path", type=click.IntRange(1, 233), default=26, show_default=True, help="MISR.")
+@click.option("--orbit", type=click.IntRange(995, 999_999), default=13257, show_default=True, help="MISR.")
+@click.option("--blocks", type=(int, int), default=(20, 22), show_default=True, metavar="FIRST LAST", help="MISR.")
+def simulate(instrument: str, out: Path, passes: int, **options: Any) -> None:
+    """Write simulated MODIS (the default) or MISR files, and print their paths.
+
+    Each scene's truth goes to OUT/truth, as a reference for `streamproc compare`.
+    """
+    from streamproc.simulate.truth import write_truth
+
+    given = _options_of(instrument, options)
+    try:
+        for files, truths in (_modis if instrument == "modis" else _misr)(out, passes, **given):
+            for file in files:
+                click.echo(bytes(file))
+            for name, truth in truths.items():
+                write_truth(out / "truth" / f"{name}.nc", truth)
+    except (OSError, HDF4Error) as error:
+        raise FileError(out, f"cannot be written: {getattr(error, 'strerror', None) or error}") from None
+
+
+def _options_of(instrument: str, options: dict[str, Any]) -> dict[str, Any]:
+    context, kept = click.get_current_context(), {}
+    for name, value in options.items():
+        if name in ("seed", "cloud_cover") or (name in _MISR_OPTIONS) == (instrument == "misr"):
+            kept[name] = value
+        elif context.get_parameter_source(name) is ParameterSource.COMMANDLINE:
+            raise SettingsError(f"--{name.replace('_', '-')} does not apply to {instrument.upper()}")
+    return {name: value for name, value in kept.items() if value is not None}
+
+
+def _modis(out: Path, passes: int, **options: Any) -> Iterator[Written]:
+    from streamproc.simulate.modis import simulate_passes
+
+    for scene in simulate_passes(out, passes, **options):
+        yield list(scene.files.values()), {scene.files["l1b"].stem: scene.truth}
+
+
+def _misr(out: Path, passes: int, seed: int, orbit: int, **options: Any) -> Iterator[Written]:
+    from streamproc.simulate.misr import simulate_misr
+
+    for number in range(passes):
+        later = orbit + _ORBITS_IN_A_REPEAT * number
+        scene = simulate_misr(out, seed=seed + number, orbit=later, **options)
+        yield list(scene.files.values()), {f"MISR_P{options['path']:03}_O{later:06}": scene.truth}
