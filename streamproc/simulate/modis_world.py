@@ -25,7 +25,7 @@ _DEEPEST = np.array([40, 45, 90, 3], np.float32)
 _TOP_KM = (1.5, 4.2, 9.0, 10.0)
 # From one pass to the next the weather's fields slide east, which moves it, and upwards, which changes it: the small
 # clouds wholly and the large systems a little.
-_DRIFT_KM, _CHANGE_KM = 25.0, 20.0
+_DRIFT_KM, _CHANGE_KM = 45.0, 35.0
 
 
 @dataclass(frozen=True)
