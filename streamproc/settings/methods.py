@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pydantic import Field, ValidatorFunctionWrapHandler, field_validator
 
-from streamproc.settings.base import Several, SettingsGroup
+from streamproc.settings.base import SettingsGroup, Several
 
 CROSSTALK_BANDS = {27: "bt67", 28: "bt73", 29: "bt86"}
 

@@ -10,9 +10,9 @@ from streamproc.algorithms.surface import NEAR_SHORE, Cover
 from streamproc.algorithms.swath import DAY_ZENITH_LIMIT, ROLE_INDEX
 from streamproc.algorithms.thresholds import bits
 
-R047, R055, R066, R086, R138, R164, R213, BT37, BT86, BT11, BT139 = (
-    ROLE_INDEX[role] for role in ("r047", "r055", "r066", "r086", "r138", "r164", "r213", "bt37", "bt86", "bt11", "bt139")
-)  # fmt: skip
+R047, R055, R066, R086 = (ROLE_INDEX[role] for role in ("r047", "r055", "r066", "r086"))
+R138, R164, R213 = (ROLE_INDEX[role] for role in ("r138", "r164", "r213"))
+BT37, BT86, BT11, BT139 = (ROLE_INDEX[role] for role in ("bt37", "bt86", "bt11", "bt139"))
 _WATER, _BARE_SOIL, _SCRUB, _ICE = map(int, (Cover.WATER, Cover.BARE_SOIL, Cover.SCRUB, Cover.ICE))
 # The geolocation file's land/sea codes.
 SHALLOW_OCEAN, DRY_LAND, SHORELINE, SHALLOW_LAKE, EPHEMERAL_WATER, DEEP_OCEAN = 0, 1, 2, 3, 4, 7
@@ -65,7 +65,7 @@ def _is_arid(cover: int, blue: float, red: float, infrared: float, r213: float, 
     """Cloud can only lower NDVI, and is never as red as soil, so either sign overrules the map."""
     if infrared - red >= limits.desert_ndvi * (infrared + red):
         return False
-    return cover == _BARE_SOIL or cover == _SCRUB or (red > limits.soil_red_to_blue * blue and r213 > red)
+    return (cover == _BARE_SOIL) | (cover == _SCRUB) or (red > limits.soil_red_to_blue * blue and r213 > red)
 
 
 @inline
@@ -97,7 +97,7 @@ def _land_sea_states(code: int, day: bool) -> int:
         return bits.LAKE | (bits.SHORE if day else 0)
     if code == SHORELINE:
         return bits.SHORE
-    if code == DRY_LAND or code == EPHEMERAL_WATER:
+    if (code == DRY_LAND) | (code == EPHEMERAL_WATER):
         return 0
     return bits.SEA | (bits.SHALLOW if code == SHALLOW_OCEAN else 0)
 

@@ -1,4 +1,4 @@
-"""The threshold mask as a stage of the MODIS pipeline. It runs on every granule, and the other methods start from it."""
+"""The threshold mask as a stage of the MODIS pipeline. Every other method starts from it."""
 
 import dataclasses
 import hashlib
