@@ -40,7 +40,7 @@ async def listen(address: str, settings: FeedSettings, announce: Announce) -> No
     with zmq.asyncio.Socket.from_socket(socket) as receiver:
         for topic in settings.posttroll_topic or ("",):
             receiver.subscribe(f"pytroll://{topic.removeprefix('pytroll:').lstrip('/')}" if topic else "")
-        log.info("listening to posttroll at %s", address)
+        log.info("Listening to posttroll at %s", address)
         while True:
             raw = await receiver.recv()
             try:
@@ -51,7 +51,7 @@ async def listen(address: str, settings: FeedSettings, announce: Announce) -> No
                 continue
             for arrival in arrivals:
                 await announce(arrival)
-                log.info("announced %s", arrival.uri or ", ".join(arrival.uris))
+                log.info("Announced %s", arrival.uri or ", ".join(arrival.uris))
 
 
 @contextmanager
@@ -65,7 +65,7 @@ def publishing(address: str, subject: str) -> Iterator[Callable[[ProductNotice],
         try:
             publisher.send(Message(subject, "file", product_body(notice), version=_OLDEST_VERSION).encode())
         except (zmq.ZMQError, KeyError) as error:  # posttroll looks its user up, and a container's may have no name
-            log.warning("could not announce %s to posttroll: %s", notice.scene_id, error)
+            log.warning("Could not announce %s to posttroll: %s", notice.scene_id, error)
 
     try:
         yield tell

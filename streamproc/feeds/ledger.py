@@ -45,21 +45,31 @@ class Ledger:
     def stamp(self, path: str) -> Stamp | None:
         return self._stamps.get(path)
 
-    def record(self, path: str, stamp: Stamp, now: float) -> None:
+    def announced_before(self, stamp: Stamp, moment: float) -> list[str]:
+        """The paths under which a file with this stamp was announced."""
+        query = "SELECT path FROM files WHERE size = ? AND modified_ns = ? AND announced <= ?"
+        try:
+            return [os.fsdecode(path) for (path,) in self._database.execute(query, (*stamp, moment))]
+        except sqlite3.Error:
+            return []  # the worst that follows is a repeat
+
+    def record(self, path: str, stamp: Stamp, announced: float | None, now: float) -> None:
         """Raises sqlite3.Error if the disk refuses, but remembers the file for as long as the process lives."""
         self._stamps[path] = stamp
         with self._database:
-            self._database.execute("REPLACE INTO files VALUES (?, ?, ?, ?)", (os.fsencode(path), *stamp, now))
+            row = (os.fsencode(path), *stamp, announced, now)
+            self._database.execute("REPLACE INTO files VALUES (?, ?, ?, ?, ?)", row)
 
-    def prune(self, present: Container[str], now: float) -> None:
-        """Note which files are still there, and forget those that have long been gone."""
+    def prune(self, root: Path, present: Container[str], now: float) -> None:
+        """Note which files under `root` are still there, and forget those that have long been gone."""
         with self._database as database:
             here = [(now, os.fsencode(path)) for path in self._stamps if path in present]
             database.executemany("UPDATE files SET seen = ? WHERE path = ?", here)
-            limit = (now - KEEP_ABSENT_SECONDS,)
-            for (path,) in database.execute("SELECT path FROM files WHERE seen < ?", limit):
-                self._stamps.pop(os.fsdecode(path), None)
-            database.execute("DELETE FROM files WHERE seen < ?", limit)
+            stale = database.execute("SELECT path FROM files WHERE seen < ?", (now - KEEP_ABSENT_SECONDS,))
+            gone = [path for (path,) in stale if Path(os.fsdecode(path)).is_relative_to(root)]
+            database.executemany("DELETE FROM files WHERE path = ?", zip(gone))
+        for path in gone:
+            self._stamps.pop(os.fsdecode(path), None)
 
     def close(self) -> None:
         self._database.close()
@@ -73,7 +83,9 @@ class Ledger:
         # A row lost to a power cut only means a repeat, which workers ignore; waiting for the disk would delay files.
         self._database.executescript(
             f"""PRAGMA synchronous = OFF;
-            CREATE TABLE IF NOT EXISTS files (path BLOB PRIMARY KEY, size INTEGER, modified_ns INTEGER, seen REAL);
+            CREATE TABLE IF NOT EXISTS files
+                (path BLOB PRIMARY KEY, size INTEGER, modified_ns INTEGER, announced REAL, seen REAL);
+            CREATE INDEX IF NOT EXISTS by_stamp ON files (modified_ns, size);
             PRAGMA user_version = {VERSION};"""
         )
         rows = self._database.execute("SELECT path, size, modified_ns FROM files")

@@ -12,8 +12,8 @@ from streamproc.readers.names import recognise
 
 _PRODUCER = "streamproc"
 # Pytroll names the machine that wrote a file; its readers, like us, expect to find the same path mounted.
-_ON_A_HOST = re.compile(r"(?:file|local|ssh|scp|sftp)://[^/]*(?=/)", re.IGNORECASE)
-_CACHES = re.compile(r"(?:(?:simple|file|block)cache(?:://)?::)+", re.IGNORECASE)
+_ON_A_HOST = re.compile(r"^(?:file|local|ssh|scp|sftp)://[^/]*(?=/)", re.IGNORECASE)
+_CACHES = re.compile(r"^(?:(?:simple|file|block)cache(?:://)?::)+", re.IGNORECASE)
 
 
 def arrivals_in(message_type: str, body: Any, now: datetime) -> list[Arrival]:
@@ -25,7 +25,8 @@ def arrivals_in(message_type: str, body: Any, now: datetime) -> list[Arrival]:
     granules: dict[str, list[str]] = {}
     unknown = []
     for uri in dict.fromkeys(map(_plain, _uris(body))):
-        if named := recognise(uri):
+        # A granule inside an archive (zip://NAME::...) cannot be read, but it deserves a dead letter that says so.
+        if named := recognise(uri) or recognise(uri.partition("::")[0]):
             granules.setdefault(group_key(named), []).append(uri)
         elif may_be_granule(uri) and _is_our_level_1(body):
             unknown.append(uri)
@@ -69,11 +70,7 @@ def _uris(part: Any) -> Iterator[str]:
 
 
 def _plain(uri: str) -> str:
-    """Pytroll does not quote its URIs, so what follows the host is the path as it stands."""
-    for prefix in (_CACHES, _ON_A_HOST):
-        if match := prefix.match(uri):
-            uri = uri[match.end() :]
-    return uri
+    return _ON_A_HOST.sub("file://", _CACHES.sub("", uri))
 
 
 def _is_our_level_1(body: dict[str, Any]) -> bool:

@@ -14,6 +14,7 @@ from pathlib import Path
 
 from streamproc.feeds.folders import Folder, stamp_of
 from streamproc.feeds.ledger import Ledger, Stamp
+from streamproc.feeds.sifting import may_be_granule
 from streamproc.messages import Arrival
 from streamproc.pipelines.child import Child, ChildFailure
 from streamproc.readers.names import recognise
@@ -26,6 +27,7 @@ Announce = Callable[[Arrival], Awaitable[None]]
 
 _GRACE_SECONDS = 0.1  # copying tools set a file's time just after they close it
 _PRUNE_SECONDS = 3600
+_LONGEST_REST_SECONDS = 60
 _LOOK_AGAIN_SECONDS = 15  # an unfinished file may only have been unreadable for a moment
 _BATCH = 20  # of a backlog, before files that have just come get their turn
 _INSPECT = "streamproc.feeds.inspection:inspect"
@@ -65,9 +67,10 @@ class Watcher:
             for folder in self._folders:
                 if observer := await asyncio.to_thread(folder.observe, tell):  # type: ignore[arg-type]
                     stack.callback(observer.stop)
-                log.info("watching %s", folder.root)
+                log.info("Watching %s", folder.root)
             async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(self._list_for_ever())
+                for folder in self._folders:
+                    tasks.create_task(self._list_for_ever(folder))
                 tasks.create_task(self._judge_for_ever())
 
     def _hear(self, what: str, path: str) -> None:
@@ -98,27 +101,36 @@ class Watcher:
             self._candidates[path] = _Candidate(named is not None, rank, now, now + self._settings.watch_settle)
         return self._candidates[path]
 
-    async def _list_for_ever(self) -> None:
+    async def _list_for_ever(self, folder: Folder) -> None:
         prune_at = 0.0
         while True:
             started = time.monotonic()
-            files: dict[str, Stamp] = {}
-            for folder in self._folders:
-                try:
-                    files |= await asyncio.to_thread(folder.list_files)
-                    self._report(str(folder.root), None)
-                except OSError as error:
-                    self._report(str(folder.root), f"{folder.root}: the folder cannot be watched: {error.strerror}")
+            files = await self._list(folder)
             now = time.monotonic()
             for path, stamp in files.items():
                 if stamp != self._ledger.stamp(path):
                     self._note_stamp(self._candidate(path, now), stamp, now)
             if now >= prune_at:
                 prune_at = now + _PRUNE_SECONDS
-                self._open &= files.keys() | self._candidates.keys()
-                self._write_ledger(partial(self._ledger.prune, files))
+                self._open = {path for path in self._open if path in self._candidates or not folder.covers(path)}
+                self._write_ledger(partial(self._ledger.prune, folder.root, files))
             # A large archive is listed less often, to spare its server.
-            await asyncio.sleep(max(self._settings.watch_interval, 5 * (now - started)))
+            await asyncio.sleep(max(self._settings.watch_interval, min(5 * (now - started), _LONGEST_REST_SECONDS)))
+
+    async def _list(self, folder: Folder) -> dict[str, Stamp]:
+        subject, limit = str(folder.root), self._settings.stall_timeout
+        # A network mount whose server is away gives no error: it blocks.
+        complaint = f"{folder.root}: the folder has not answered for {limit:g} s"
+        alarm = asyncio.get_running_loop().call_later(limit, self._report, subject, complaint)
+        try:
+            files = await asyncio.to_thread(folder.list_files)
+        except OSError as error:
+            self._report(subject, f"{folder.root}: the folder cannot be watched: {error.strerror}")
+            return {}
+        finally:
+            alarm.cancel()
+        self._report(subject, None)
+        return files
 
     def _note_stamp(self, candidate: _Candidate, stamp: Stamp, now: float) -> None:
         if candidate.stamp != stamp and not candidate.released:
@@ -127,7 +139,7 @@ class Watcher:
             self._wake.set()
 
     async def _judge_for_ever(self) -> None:
-        await self._inspect("/")  # starts the child, so that the first granule does not wait for it
+        await self._look_into("/")  # starts the child, so that the first granule does not wait for it
         while True:
             self._wake.clear()
             now = time.monotonic()
@@ -153,7 +165,7 @@ class Watcher:
             self._note_stamp(candidate, stamp, now)
             return
         candidate.stamp, candidate.released = stamp, False
-        verdict = "unfinished" if candidate.being_written else await self._inspect(path)
+        verdict = "unfinished" if candidate.being_written else await self._inspect(path, stamp)
         if await asyncio.to_thread(stamp_of, path) != stamp or candidate.due_at != due_at:
             return
         if verdict == "unfinished":
@@ -166,19 +178,36 @@ class Watcher:
                 return
             verdict = "announce" if candidate.known_name else "stray"
         del self._candidates[path]
+        await self._conclude(path, stamp, verdict)
+
+    async def _conclude(self, path: str, stamp: Stamp, verdict: str) -> None:
+        announced = None
         if verdict == "announce":
             await self._announce(Arrival(uri=normalise(path), announced_at=datetime.now(UTC)))
-            log.info("announced %s", normalise(path))
+            log.info("Announced %s", normalise(path))
+            announced = time.time()
+        elif verdict == "moved":
+            log.debug("%s was announced under an earlier name", normalise(path))
+            announced = 0.0
         else:
-            log.debug("%s is not a granule", normalise(path))
-        self._write_ledger(partial(self._ledger.record, path, stamp))
+            level = logging.INFO if may_be_granule(path) else logging.DEBUG
+            log.log(level, "Ignored %s: it is not an input file", normalise(path))
+        self._write_ledger(partial(self._ledger.record, path, stamp, announced))
 
-    async def _inspect(self, path: str) -> str:
+    async def _inspect(self, path: str, stamp: Stamp) -> str:
+        # Until a scene has stopped waiting it may have yet to read the file, and so needs to be told the new name.
+        for earlier in self._ledger.announced_before(stamp, time.time() - self._settings.required_wait):
+            # Different granules can share a size and a time, so the name has to agree as well.
+            if Path(path).name.startswith(Path(earlier).name) and not await asyncio.to_thread(stamp_of, earlier):
+                return "moved"
+        return await self._look_into(path)
+
+    async def _look_into(self, path: str) -> str:
         call = partial(self._child.call, _INSPECT, normalise(path), self._settings)
         try:
             return await asyncio.to_thread(call, timeout=self._settings.scene_timeout)
         except ChildFailure as failure:
-            log.warning("could not look into a file: %s", failure)
+            log.warning("Could not look into a file: %s", failure)
             return "unfinished"
 
     def _write_ledger(self, change: Callable[[float], None]) -> None:

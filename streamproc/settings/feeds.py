@@ -19,7 +19,7 @@ class FeedSettings(SettingsGroup):
         2, ge=0, description="Seconds that a file must stay unchanged, unless it was seen to be closed or renamed."
     )
     watch_patience: float = Field(
-        300, ge=0, description="Seconds that an unfinished file may stay unchanged before it is announced as it is."
+        60, ge=0, description="Seconds that an unfinished file may stay unchanged before it is announced as it is."
     )
     posttroll_subscribe: Several[str] = Field((), description="A posttroll publisher to hear, HOST:PORT. Repeatable.")
     posttroll_topic: Several[str] = Field((), description="Hear only subjects that begin so. Repeatable.")
