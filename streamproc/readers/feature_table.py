@@ -141,7 +141,9 @@ def _refuse_misnamed(table: Table, columns: dict[str, NDArray[np.float64]]) -> N
     ndai, sd = columns["NDAI"], columns["SD"]
     with np.errstate(all="ignore"):
         log_sd = np.log(sd)
-        from_radiances = (columns["DF"] - columns["AN"]) / (columns["DF"] + columns["AN"]) if _has_both(columns) else None
+        from_radiances = (
+            (columns["DF"] - columns["AN"]) / (columns["DF"] + columns["AN"]) if _has_both(columns) else None
+        )
     if _median(np.abs(ndai)) > 0 and _follows(ndai, log_sd):
         raise InputError(table.file, _COURSE_COPY)
     if from_radiances is not None and "CORR" in columns:

@@ -8,13 +8,16 @@ from typing import Literal
 
 from streamproc.errors import InputError
 from streamproc.messages import SceneFile
+from streamproc.readers.uris import base_name
 
 PATHS = 233
 BLOCKS = 180
+ALL_CAMERAS = ("DF", "CF", "BF", "AF", "AN", "AA", "BA", "CA", "DA")
 CAMERAS = ("DF", "BF", "AF", "AN")
 """The four of the nine cameras that the features need."""
 
 Projection = Literal["terrain", "ellipsoid"]
+PROJECTIONS: tuple[Projection, ...] = ("terrain", "ellipsoid")
 
 _ORBIT_PERIOD = timedelta(days=16) / PATHS
 _KNOWN_ORBIT, _KNOWN_ASCENDING_NODE = 108918, datetime(2020, 6, 9, 16, 27, tzinfo=UTC)
@@ -28,7 +31,7 @@ _L1B2 = re.compile(
 )
 _TABLE = re.compile(
     r"(?<![a-z0-9])p(?P<path>\d{1,3})[_ -]o(?P<orbit>\d{1,6})[_ -]b(?P<first>\d{1,3})[_-]b?(?P<last>\d{1,3})(?!\d)"
-    rf"(?P<rest>.*)\.(?:csv|tsv|txt|dat){_PACKED}$",
+    rf".*\.(?:csv|tsv|txt|dat){_PACKED}$",
     re.ASCII,
 )
 
@@ -38,8 +41,6 @@ class TableName:
     path: int
     orbit: int
     blocks: tuple[int, int]
-    remark: str
-    """What follows the blocks, such as `_strip`."""
 
 
 def block_time(orbit: int, block: float = 1) -> datetime:
@@ -53,8 +54,9 @@ def path_of(orbit: int) -> int:
     return (25 + 16 * (orbit - 13490)) % PATHS + 1
 
 
-def base_name(uri: str) -> str:
-    return uri.rpartition("/")[2]
+def table_stem(uri: str) -> str:
+    """A table's name without its endings."""
+    return re.sub(rf"(?i)(\.(csv|tsv|txt|dat))?{_PACKED}$", "", base_name(uri))
 
 
 def table_name(uri: str) -> TableName | None:
@@ -62,7 +64,7 @@ def table_name(uri: str) -> TableName | None:
     match = _TABLE.search(base_name(uri).lower())
     if not match:
         return None
-    return TableName(int(match["path"]), int(match["orbit"]), (int(match["first"]), int(match["last"])), match["rest"])
+    return TableName(int(match["path"]), int(match["orbit"]), (int(match["first"]), int(match["last"])))
 
 
 def part_of_orbit(uri: str) -> str:
