@@ -1,6 +1,6 @@
 """How well one cloud mask agrees with another."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,9 @@ class Confusion:
     correct_clear: int
     unanswered: int
     """The reference says something there, the mask does not."""
+
+    def __add__(self, other: "Confusion") -> "Confusion":
+        return Confusion(*map(sum, zip(astuple(self), astuple(other), strict=True)))
 
     @property
     def pixels(self) -> int:
@@ -54,7 +57,7 @@ class Confusion:
 
     def as_json(self) -> dict[str, Any]:
         rates = ("pixels", "accuracy", "kappa", "hit_rate", "false_alarm_rate", "coverage")
-        counts = ("hits", "false_alarms", "misses", "correct_clear")
+        counts = ("hits", "false_alarms", "misses", "correct_clear", "unanswered")
         return {name: getattr(self, name) for name in rates} | {"confusion": {n: getattr(self, n) for n in counts}}
 
 

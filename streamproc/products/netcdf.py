@@ -25,6 +25,7 @@ FORMAT_VERSION = 1
 
 _CHUNK_PIXELS = 1 << 17  # a shuffled chunk stays in the processor's cache
 _DEFLATE_LEVEL = 1
+_ENOUGH_THREADS = 4
 _POSITIONS = ("latitude", "longitude")
 _FILLS = {"float32": np.float32("nan"), "float64": np.float64("nan")}
 # How netCDF-4 tells a dimension without a coordinate variable.
@@ -37,7 +38,7 @@ def write_netcdf(product: Product, file: IO[bytes], mark: str, threads: int = 0)
     with h5py.File(shield, "w", track_order=True, libver=("v108", "v108")) as root:
         _describe(root, {"product_file": mark} | _global_attributes(product))
         images = _define_variables(root, product)
-        for dataset, offset, chunk in _deflated_chunks(images, threads or os.cpu_count() or 1):
+        for dataset, offset, chunk in _deflated_chunks(images, threads or min(os.cpu_count() or 1, _ENOUGH_THREADS)):
             if shield.error:
                 break
             dataset.id.write_direct_chunk(offset, chunk)

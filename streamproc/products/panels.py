@@ -1,9 +1,11 @@
 """Pictures made of titled panels with legends, side by side."""
 
 import io
+import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +14,11 @@ from PIL import Image, ImageDraw, ImageFont, PngImagePlugin
 Colour = tuple[int, int, int]
 Legend = Sequence[tuple[str, Colour]]
 
-NOTHING: Colour = (0, 0, 0)
+NOTHING, CLEAR, CLOUD = (0, 0, 0), (38, 94, 150), (245, 245, 240)
 _PAPER, _INK = (24, 27, 33), (228, 231, 236)
 _GAP, _LINE, _SWATCH = 14, 21, 12
 _NARROWEST, _WIDEST, _TALLEST = 330, 700, 1100
-_PANELS_IN_A_ROW = 4
+_SCREEN_SHAPE = 1.7
 
 
 @dataclass(frozen=True)
@@ -26,10 +28,19 @@ class Panel:
     legend: Legend = field(default_factory=list)
 
 
+def runs_north(latitude: Any) -> bool:
+    """Whether later rows lie further north. `latitude` is an array, or a variable in a file."""
+    track = np.asarray(latitude[:: max(1, len(latitude) // 40), latitude.shape[1] // 2], np.float32)
+    steps = np.diff(track[np.abs(track) < 90])
+    return bool(np.sum(np.sign(steps)) > 0)
+
+
 class Frame:
     """The size at which a scene's panels are shown, and which of its pixels they show."""
 
-    def __init__(self, rows: int, columns: int, panels: int) -> None:
+    def __init__(self, rows: int, columns: int, panels: int, turned: bool = False) -> None:
+        """`turned` by half a turn, a northbound pass has north at the top."""
+        self._turned = turned
         widest = _WIDEST if panels <= 2 else 520
         step = max(-(-columns // widest), min(-(-rows // _TALLEST), -(-columns // 110)), -(-rows // (8 * _TALLEST)))
         zoom = max(1, min(widest // columns, _TALLEST // rows))
@@ -37,7 +48,17 @@ class Frame:
         self.size = (-(-columns // step) * zoom, -(-rows // step) * zoom)
 
     def colours(self, rgb: NDArray[np.uint8]) -> Image.Image:
-        return Image.fromarray(rgb).resize(self.size, Image.Resampling.NEAREST)
+        return self._placed(Image.fromarray(rgb))
+
+    def note(self, title: str, text: str) -> Panel:
+        """A panel with words in place of a picture."""
+        image = Image.new("RGB", (max(self.size[0], _NARROWEST), self.size[1]), NOTHING)
+        ImageDraw.Draw(image).text((_GAP, 2), textwrap.fill(_printable(text), image.width // 8), _INK, _font(13))
+        return Panel(title, image)
+
+    def _placed(self, image: Image.Image) -> Image.Image:
+        image = image.resize(self.size, Image.Resampling.NEAREST)
+        return image.transpose(Image.Transpose.ROTATE_180) if self._turned else image
 
     def classes(self, title: str, values: NDArray[np.uint8], names: Mapping[int, tuple[str, Colour]]) -> Panel:
         """A panel whose legend has the classes that it shows; all of them if they are few."""
@@ -46,13 +67,13 @@ class Frame:
         counts = image.histogram()
         image.putpalette([part for code in range(256) for part in (names[code][1] if code in names else NOTHING)])
         legend = [entry for code, entry in names.items() if counts[code] or (len(names) <= 5 and code != 255)]
-        return Panel(title, image.resize(self.size, Image.Resampling.NEAREST), legend)
+        return Panel(title, self._placed(image), legend)
 
 
 def compose(heading: str, panels: Sequence[Panel], comment: str = "") -> bytes:
     """A PNG file."""
-    across = len(panels) if len(panels) <= _PANELS_IN_A_ROW else 3 if len(panels) in (5, 6, 9) else _PANELS_IN_A_ROW
     width, height = max(panels[0].image.width, _NARROWEST), panels[0].image.height
+    across = _panels_across(len(panels), width / (height + 3 * _LINE))
     legends = [_flow(panel.legend, width) for panel in panels]
     tops = [_GAP + _LINE + _GAP // 2]
     for first in range(0, len(panels), across):
@@ -79,13 +100,27 @@ def compose(heading: str, panels: Sequence[Panel], comment: str = "") -> bytes:
     return file.getvalue()
 
 
+def _panels_across(count: int, shape: float) -> int:
+    """The grid that best fills a screen, with few empty places. The first two panels stay side by side."""
+
+    def misfit(across: int) -> float:
+        down = -(-count // across)
+        return abs(np.log(shape * across / down / _SCREEN_SHAPE)) + 3 * (across * down - count) / count
+
+    return min(range(2, min(count, 5) + 1), key=misfit)
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else "?" for c in text[:300])
+
+
 @cache
 def _font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
     return ImageFont.load_default(size)
 
 
 def _fitted(text: str, width: int, size: int) -> str:
-    text = "".join(c if c.isprintable() else "?" for c in text[:200])
+    text = _printable(text)
     while _font(size).getlength(text) > width:
         text = text[:-4] + "..."
     return text

@@ -6,11 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamproc.chunks import UNDETERMINED, cloud_fraction
-from streamproc.products.panels import NOTHING, Colour, Frame, Panel, compose
+from streamproc.products.panels import CLEAR, CLOUD, NOTHING, Colour, Frame, Panel, compose, runs_north
 from streamproc.products.product import Product
 from streamproc.products.variables import AXES, VARIABLES
 
-CLEAR, CLOUD = (38, 94, 150), (245, 245, 240)
 _COLOURS: dict[str, Colour] = {
     "clear": CLEAR, "cloudy": CLOUD, "uncertain": (240, 190, 90), "probably_clear": (110, 185, 200),
     "confident_clear": CLEAR, "water": (24, 60, 128), "land": (60, 130, 70), "coast": (70, 165, 170),
@@ -34,15 +33,15 @@ _TITLES = {
 
 
 def quicklook(product: Product, mark: str) -> bytes:
-    """A PNG file, in the scene's own rows and columns."""
+    """A PNG file, in the scene's own rows and columns, with north roughly at the top."""
     cloudy = product.arrays["cloudy"]
-    shown = [name for name in _TITLES if name in product.arrays and _says_something(product.arrays[name])]
-    frame = Frame(*cloudy.shape, panels=2 + len(shown))
+    shown = [name for name in _TITLES if name in product.arrays]
+    frame = Frame(*cloudy.shape, panels=2 + len(shown), turned=runs_north(product.arrays["latitude"]))
     source = product.attributes.get("cloudy_from")
     panels = [
         Panel("Scene", frame.colours(product.backdrop)),
         _classes(frame, f"Cloud mask, from {source}" if source else "Cloud mask", "cloudy", cloudy),
-        *(_panel(frame, name, product.arrays[name]) for name in shown),
+        *(_panel(frame, name, product) for name in shown),
     ]
     fraction = cloud_fraction(cloudy)
     cover = "no valid pixels" if fraction is None else f"{fraction:.0%} cloud"
@@ -65,7 +64,10 @@ def _classes(frame: Frame, title: str, name: str, values: NDArray[np.uint8]) -> 
     return frame.classes(title, values, names | {UNDETERMINED: ("undetermined", NOTHING)})
 
 
-def _panel(frame: Frame, name: str, values: NDArray[Any]) -> Panel:
+def _panel(frame: Frame, name: str, product: Product) -> Panel:
+    values = product.arrays[name]
+    if not _says_something(values):
+        return frame.note(_TITLES[name], str(product.variable_attributes.get(name, {}).get("comment", "no answer")))
     if VARIABLES[name].classes:
         return _classes(frame, _TITLES[name], name, values)
     shares = values[(..., *frame.pixels)]

@@ -13,10 +13,10 @@ from streamproc.readers.staging import write_all
 from streamproc.settings import Settings
 
 
-def write_product(product: Product, settings: Settings) -> list[str]:
+def write_product(product: Product, settings: Settings, data_written: Callable[[], None] = lambda: None) -> list[str]:
     """Returns every file written: the netCDF file first, and last the STAC Item, which lists the others.
 
-    Each file is in place before the next is begun, so the picture does not delay the data.
+    Each file is in place before the next is begun, and `data_written` is called before the picture is drawn.
     """
     place, stem = destination(settings), naming.stem(product)
     formats = set(settings.formats)
@@ -36,6 +36,7 @@ def write_product(product: Product, settings: Settings) -> list[str]:
 
         name = _free_mod35_name(product, settings, place)
         write(name, lambda file, mark: write_mod35(product, file, name, mark))
+    data_written()
     if "png" in formats:
         from streamproc.products.quicklook import quicklook
 

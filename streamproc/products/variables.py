@@ -71,6 +71,9 @@ _CLASS_TABLES = {
         attributes={"comment": "r: reflectance, 0-1, divided by the sun's cosine; bt: kelvin; lsd: local deviation"},
     ),
     "class_type": Variable("what the class was identified as", ("class",), _TYPES),
+    "class_pure": Variable(
+        "whether the class's type holds for all its members", ("class",), {0: "judged_one_by_one", 1: "pure"}
+    ),
     "class_pixels": _measure("pixels in the class", dimensions=("class",)),
     "class_neighbour": Variable("nearest other class", ("class",), _CLASSES),
     "class_separability": _measure("distance to the nearest other class", dimensions=("class",)),
