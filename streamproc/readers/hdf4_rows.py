@@ -77,26 +77,31 @@ class RowReader:
     def _unpacked(self) -> tuple[int, int]:
         with self._lock:
             if self._source is None:
-                blocks = self._inflate(self._storage) if self._storage else self._through_library()
+                blocks = self._from_stream(self._storage) if self._storage else self._through_library()
                 self._source = self._spool(blocks), 0
             return self._source
 
-    def _spool(self, blocks: Iterable[bytes]) -> int:
-        plane_bytes = self.rows * self._row_bytes
-        position = 0
+    def _spool(self, blocks: Iterable[tuple[int, bytes]]) -> int:
         with writing_scratch(self._file.name):
             scratch = self._file.cleanup.enter_context(tempfile.TemporaryFile(buffering=0))  # noqa: SIM115
-            for block in blocks:
-                end = position + len(block)
-                if end > self.planes * plane_bytes:
-                    raise self._damaged("it unpacks to more than its shape holds")
-                if any(plane in self.kept_planes for plane in range(position // plane_bytes, -(-end // plane_bytes))):
-                    scratch.seek(position)
-                    write_all(scratch, block)
-                position = end
+            for position, block in blocks:
+                scratch.seek(position)
+                write_all(scratch, block)
+        return scratch.fileno()
+
+    def _from_stream(self, storage: Storage) -> Iterator[tuple[int, bytes]]:
+        """The blocks of the kept planes, each with its position."""
+        plane_bytes = self.rows * self._row_bytes
+        position = 0
+        for block in self._inflate(storage):
+            end = position + len(block)
+            if end > self.planes * plane_bytes:
+                raise self._damaged("it unpacks to more than its shape holds")
+            if any(plane in self.kept_planes for plane in range(position // plane_bytes, -(-end // plane_bytes))):
+                yield position, block
+            position = end
         if position < self.planes * plane_bytes:
             raise self._damaged("it ends early")
-        return scratch.fileno()
 
     def _inflate(self, storage: Storage) -> Iterator[bytes]:
         inflater = isal_zlib.decompressobj()
@@ -113,15 +118,16 @@ class RowReader:
         if not inflater.eof:  # only there is the checksum compared
             raise self._damaged("it ends early")
 
-    def _through_library(self) -> Iterator[bytes]:
+    def _through_library(self) -> Iterator[tuple[int, bytes]]:
+        """For data that are tiled, coded otherwise, or were never written."""
         step = max(1, 4 * _BLOCK // self._row_bytes)
         rank = len(self.shape)
-        for plane in range(self.planes):
+        for plane in sorted(self.kept_planes):
             for row in range(0, self.rows, step):
                 start, count = (plane, row, 0), (1, min(step, self.rows - row), self.columns)
                 with _library, library_call(self._file.name):
                     block = self._data_set.get(start[-rank:], count[-rank:])
-                yield block.astype(self.dtype).tobytes()
+                yield (plane * self.rows + row) * self._row_bytes, block.astype(self.dtype).tobytes()
 
     def _damaged(self, how: str) -> InputError:
         return InputError(self._file.name, f"the data set {self.name} is damaged: {how}")

@@ -47,7 +47,9 @@ def filesystem(uri: str, settings: InputSettings) -> Any:
         raise SettingsError(f"{uri}: s3:// needs the s3 extra: pip install 'streamproc[s3]'") from None
     # Few retries here: the service backs off and tries again by itself.
     patience = {"connect_timeout": 5, "read_timeout": 30, "retries": {"total_max_attempts": 1}}
-    return S3FileSystem(endpoint_url=settings.s3_endpoint, use_listings_cache=False, config_kwargs=patience)
+    # Even a None would override FSSPEC_S3_ENDPOINT_URL, which Pytroll stations have set already.
+    endpoint = {"endpoint_url": settings.s3_endpoint} if settings.s3_endpoint else {}
+    return S3FileSystem(use_listings_cache=False, config_kwargs=patience, **endpoint)
 
 
 def file_status(uri: str, settings: InputSettings) -> FileStatus:
@@ -148,8 +150,8 @@ def _unpacking(uri: str, stored: IO[bytes]) -> Iterator[IO[bytes]]:
     except EOFError:
         raise InputError(uri, "the archive is cut short") from None
     except (OSError, IsalError) as error:  # type: ignore[misc]  # its stubs call it an instance
-        if getattr(error, "errno", None):
-            raise
+        if getattr(error, "errno", None) or isinstance(error, ConnectionError | TimeoutError | FileNotFoundError):
+            raise  # the disk or the network failed, not the archive
         raise InputError(uri, f"the archive is damaged ({error})") from None
 
 

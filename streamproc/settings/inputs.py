@@ -1,5 +1,6 @@
 """Where input may come from, and how files are put together into scenes."""
 
+import os
 from typing import Literal
 
 from pydantic import Field, field_validator
@@ -29,11 +30,13 @@ class InputSettings(SettingsGroup):
             scheme, separator, rest = root.partition("://")
             if not root or (separator and (scheme.lower() not in ("file", "s3") or not rest)):
                 raise ValueError(f"{root!r} is neither a folder nor s3://BUCKET/PREFIX")
-        return roots
+        return tuple(os.path.expanduser(root) for root in roots)  # noqa: PTH111  # Path would mangle s3://
 
     @field_validator("s3_endpoint")
     @classmethod
     def _endpoint_is_a_url(cls, endpoint: str | None) -> str | None:
         if endpoint and not endpoint.lower().startswith(("http://", "https://")):
             raise ValueError("must begin with http:// or https://")
+        if endpoint and "@" in endpoint:  # it would be repeated in error messages
+            raise ValueError("must hold no password; set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY")
         return endpoint or None

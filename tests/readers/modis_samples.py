@@ -1,9 +1,13 @@
 """Small MODIS files whose every count a test can set. The simulator makes weather; these make edge cases."""
 
+import ctypes
+import struct
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from pathlib import Path
 
 import numpy as np
+from pyhdf import _hdfext
 from pyhdf.SD import SD, SDC
 
 from streamproc.readers.modis import open_granule
@@ -22,15 +26,31 @@ LAYOUTS = {
     "qkm": {"EV_250_RefSB": "1,2"},
 }
 PRODUCTS = {"l1b": "021KM", "geo": "03", "hkm": "02HKM", "qkm": "02QKM"}
+AWKWARD_FOLDER = "Tromsø 数据/a+b%20"
+# The 1 km and geolocation files of one Aqua granule, as each producer names them.
+STATION_NAMES = [
+    ("a1.17299.1910.1000m.hdf", "a1.17299.1910.geo.hdf"),
+    ("MYD021KM.A2017299.1910.061.2017300153000.hdf", "MYD03.A2017299.1910.061.2017300101500.hdf"),
+    ("MYD021KM.A2017299.1910.061.NRT.hdf", "MYD03.A2017299.1910.061.NRT.hdf"),
+    ("MYD021KM_A2017299_1910_061_NRT.hdf", "MYD03_A2017299_1910_061_NRT.hdf"),
+    ("MYD021KM.17299191000.hdf", "MYD03.17299191000.hdf"),
+    ("A2017299191000.L1B_LAC", "A2017299191000.GEO"),
+    ("MYD021km_A17299_191000_2017299192500.hdf", "MYD03_A17299_191000_2017299192400.hdf"),
+]
 
 
 def write_hdf(path, data_sets, attributes=None, compression=None):
-    """`data_sets` maps a name to an array, or to an array and its attributes."""
+    """`data_sets` maps a name to an array, or to an array and its attributes.
+
+    `compression` is what pyhdf's `setcompress` takes, or a function that prepares each data set.
+    """
     sd = SD(str(path), SDC.WRITE | SDC.CREATE | SDC.TRUNC)
     for name, content in data_sets.items():
         array, own = content if isinstance(content, tuple) else (content, {})
         data_set = sd.create(name, TYPES[array.dtype.str[1:]], array.shape)
-        if compression:
+        if callable(compression):
+            compression(data_set)
+        elif compression:
             data_set.setcompress(*compression)
         data_set[:] = array
         for key, value in own.items():
@@ -40,6 +60,27 @@ def write_hdf(path, data_sets, attributes=None, compression=None):
         setattr(sd, key, value)
     sd.end()
     return path
+
+
+def tiled(*lengths):
+    """Deflated tiles, as `hrepack -c` makes them. pyhdf cannot, so this calls the library beneath it."""
+
+    class ChunkDefinition(ctypes.Structure):
+        _fields_ = (("lengths", ctypes.c_int32 * 32), ("coding", ctypes.c_int32 * 32))
+
+    def prepare(data_set):
+        shape = data_set.info()[2]
+        definition = ChunkDefinition(tuple(map(min, shape, lengths[-len(shape) :])), (SDC.COMP_DEFLATE, 0, 1))
+        chunked_and_compressed = 3
+        assert ctypes.CDLL(_hdfext.__file__).SDsetchunk(data_set._id, definition, chunked_and_compressed) == 0
+
+    return prepare
+
+
+def with_overlong_version(content):
+    """A whole file whose version record overruns the library's buffer for it."""
+    entry = content.index(struct.pack(">HH", 30, 1), 10)
+    return content[: entry + 4] + struct.pack(">ii", 4, len(content) - 4) + content[entry + 12 :]
 
 
 @contextmanager
@@ -52,6 +93,19 @@ def editing(path, name):
     data_set[:] = array
     data_set.endaccess()
     sd.end()
+
+
+def declare_hdf(path, shapes):
+    """A file of data sets that were never written."""
+    sd = SD(str(path), SDC.WRITE | SDC.CREATE | SDC.TRUNC)
+    for name, shape in shapes.items():
+        sd.create(name, SDC.UINT16, shape).endaccess()
+    sd.end()
+    return path
+
+
+def open_descriptors():
+    return len(list(Path("/dev/fd").iterdir()))
 
 
 def core_metadata(**values):
