@@ -1,14 +1,85 @@
-"""The best mask that can be had without labels."""
+"""The best mask that can be had without labels: ELCM-QDA, with neighbouring pixels given a say."""
 
 import numpy as np
 
-from streamproc.algorithms.misr.elcm import UNDETERMINED, Mask, elcm, elcm_qda
+from streamproc.algorithms.jit import kernel
+from streamproc.algorithms.misr.elcm import (
+    CORR_THRESHOLD,
+    SD_THRESHOLD,
+    UNDETERMINED,
+    Mask,
+    is_one_class,
+    logistic,
+    qda_log_odds,
+)
 from streamproc.algorithms.misr.features import Features, Image
+
+WINDOW = 5
+"""The side of a neighbourhood, in pixels."""
+GROUND_CORR = 0.85
+"""A whole neighbourhood that correlates this well shows no parallax, so its texture is the ground's."""
+
+_LEAST_SD = np.float32(0.05)  # about one count
 
 
 def cloud_probability(features: Features, ndai_threshold: float) -> Image:
-    return elcm_qda(features, elcm(features, ndai_threshold))
+    """NaN only where SD is. Where CORR is missing the rest decides: SD gives the first labels, and QDA adds NDAI."""
+    ndai, sd, corr = features
+    # SD spans three decades, and only its logarithm is near enough to Gaussian in each class.
+    log_sd = np.log(np.maximum(sd, _LEAST_SD))
+    excess = neighbourhood_mean(ndai, sd) - np.float32(ndai_threshold)
+    correlation = neighbourhood_mean(corr, sd)
+    # Slopes raise NDAI too. But so does low cloud, so the higher NDAI is, the more correlation it takes.
+    ground = correlation > np.float32(GROUND_CORR) + np.maximum(excess, 0)
+    smooth = neighbourhood_mean(log_sd, sd) < np.float32(np.log(SD_THRESHOLD))
+    cloudy = ~(smooth | ((correlation > CORR_THRESHOLD) & (excess < 0)) | ground)
+    labels = cloudy.view(np.uint8) | np.isnan(sd).view(np.uint8) * np.uint8(UNDETERMINED)
+    probability = _relabelled([log_sd, ndai, corr], labels)
+    probability *= ~ground
+    return neighbourhood_mean(probability, sd)
 
 
 def decide(probability: Image) -> Mask:
     return (probability > 0.5).view(np.uint8) | np.isnan(probability).view(np.uint8) * np.uint8(UNDETERMINED)
+
+
+def _relabelled(values: list[Image], labels: Mask) -> Image:
+    """QDA trained on the labels: on all three values, failing that on the first two, failing that the labels."""
+    probability = np.full(labels.shape, np.nan, np.float32)
+    pending = labels != UNDETERMINED
+    if not is_one_class(labels):
+        # A value that is the same everywhere drops out of the odds.
+        for used in (values, [*values[:2], np.zeros_like(probability)]):
+            if pending.any() and (log_odds := qda_log_odds(np.stack(used), labels)) is not None:
+                np.copyto(probability, logistic(log_odds), where=pending)
+                pending &= np.isnan(probability)
+    np.copyto(probability, labels, where=pending)
+    return probability
+
+
+def neighbourhood_mean(image: Image, where: Image) -> Image:
+    """The mean of the known values around each pixel; NaN if there are none, or if `where` is NaN."""
+    return _neighbourhood_mean(np.ascontiguousarray(image, np.float32), np.ascontiguousarray(where, np.float32))
+
+
+@kernel
+def _neighbourhood_mean(image: Image, where: Image) -> Image:
+    rows, columns = image.shape
+    reach = WINDOW // 2
+    means = np.empty((rows, columns), np.float32)
+    totals, counts = np.zeros(columns + 2 * reach, np.float32), np.zeros(columns + 2 * reach, np.float32)
+    for row in range(rows):
+        for column in range(columns):
+            totals[column + reach] = counts[column + reach] = 0
+        for near in range(max(row - reach, 0), min(row + reach + 1, rows)):
+            for column in range(columns):
+                value = image[near, column]
+                totals[column + reach] += value if value == value else np.float32(0)
+                counts[column + reach] += np.float32(value == value)
+        for column in range(columns):
+            total = count = np.float32(0)
+            for step in range(WINDOW):
+                total += totals[column + step]
+                count += counts[column + step]
+            means[row, column] = total / count if where[row, column] == where[row, column] else np.nan
+    return means
