@@ -18,6 +18,7 @@ FINE_ROLES = ROLES[:7]
 
 DAY_ZENITH_LIMIT = 85.0
 NO_LAND_SEA = 255
+UNDETERMINED = 255
 
 
 @dataclass(frozen=True)

@@ -28,8 +28,8 @@ class MethodSettings(SettingsGroup):
     lroi_file: Path | None = Field(
         None, description="Labelled samples for LROI. Without them it trains on each granule's confident pixels."
     )
-    lroi_radius: float = Field(
-        0.1, ge=0.001, le=10, description="LROI's first radius, in reflectance and log10 of the band ratio."
+    lroi_radius: float | None = Field(
+        None, ge=0.001, le=10, description="LROI's first radius. Without it, the calibrated set's own, or else 0.1."
     )
 
     @field_validator("skip_bands", mode="wrap")

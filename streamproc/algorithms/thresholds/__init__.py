@@ -1,6 +1,6 @@
 """The grouped threshold mask: MOD35-style tests, combined as Lee, Ren and Liu describe."""
 
-from streamproc.algorithms.thresholds.mask import ThresholdResult, level_is_cloudy, threshold_mask
+from streamproc.algorithms.thresholds.mask import Mixture, ThresholdResult, level_is_cloudy, threshold_mask
 from streamproc.algorithms.thresholds.table import Thresholds, load_thresholds
 
-__all__ = ["ThresholdResult", "Thresholds", "level_is_cloudy", "load_thresholds", "threshold_mask"]
+__all__ = ["Mixture", "ThresholdResult", "Thresholds", "level_is_cloudy", "load_thresholds", "threshold_mask"]

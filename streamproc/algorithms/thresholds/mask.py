@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.algorithms.swath import ROLE_INDEX, Swath
+from streamproc.algorithms.swath import ROLE_INDEX, UNDETERMINED, Swath
 from streamproc.algorithms.thresholds import bits, grouping
 from streamproc.algorithms.thresholds.formulas import Formula, Planes
 from streamproc.algorithms.thresholds.paths import choose_paths, distinct_paths, look_around
 from streamproc.algorithms.thresholds.restorals import finish, restore
-from streamproc.algorithms.thresholds.table import SHARES, Check, CloudTest, Thresholds
+from streamproc.algorithms.thresholds.table import MIXTURE_NAMES, Check, CloudTest, Thresholds
 
-_CLOUDY_BY_LEVEL = np.array([1, 1, 0, 0] + [bits.UNDETERMINED] * 252, np.uint8)
+_CLOUDY_BY_LEVEL = np.array([1, 1, 0, 0] + [UNDETERMINED] * 252, np.uint8)
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,18 @@ class ThresholdResult:
     """The surface and states that chose the tests, as in `thresholds.bits`."""
 
 
+@dataclass(frozen=True)
+class Mixture:
+    """What the rows being masked are made of."""
+
+    shares: NDArray[np.float32]
+    """(SURFACES, rows, columns)."""
+    unmixed: NDArray[np.bool_]
+    """True where the shares explain the pixel's spectrum, False where they come from a map."""
+    whiteness: NDArray[np.float32]
+    """The reflectance of white that the spectrum holds beyond any mixture of the surfaces; NaN if unknown."""
+
+
 def level_is_cloudy(level: NDArray[np.uint8]) -> NDArray[np.uint8]:
     """1 for cloudy and uncertain, 0 for the clear levels; 255 stays."""
     return _CLOUDY_BY_LEVEL.take(level)
@@ -43,11 +55,11 @@ def threshold_mask(
     cover: NDArray[np.uint8],
     table: Thresholds,
     inner: slice = slice(None),
-    shares: NDArray[np.float32] | None = None,
+    mixture: Mixture | None = None,
 ) -> ThresholdResult:
     """The mask of the swath's `inner` rows; the others serve as neighbours.
 
-    `cover` is the swath's land cover. With `shares` (4, rows, columns), thresholds are blended by them.
+    `cover` is the swath's land cover. With a `mixture`, thresholds are blended by its shares.
     """
     shape = swath.latitude.shape
     bands, height = swath.bands.reshape(len(swath.bands), -1), swath.height.ravel()
@@ -57,7 +69,8 @@ def threshold_mask(
         swath.land_sea.ravel(), cover.ravel(), swath.platform.lower() not in table.r164_unreliable_on, table.paths,
         table.snow,
     )  # fmt: skip
-    paths, not_warmer = map(np.ravel, look_around(alone.reshape(shape), swath.band("bt11"), table.paths.smooth_bt11))
+    around = look_around(alone.reshape(shape), swath.band("bt11"), table.paths.smooth_bt11)
+    paths, not_warmer = around[0].ravel(), around[1].ravel()
 
     given = {"latitude": swath.latitude.ravel(), "height": height, "glint_angle": glint_angle, "not_warmer": not_warmer}
     given |= dict(zip(ROLE_INDEX, bands, strict=True))
@@ -67,9 +80,12 @@ def threshold_mask(
         np.array(table.cirrus_table.bt11 + table.cirrus_table.secant, np.float32),
         np.array(table.cirrus_table.values, np.float32),
     )
-    if shares is not None:
-        given |= dict(zip(SHARES, shares.reshape(len(SHARES), -1), strict=True))
-    confidence, applied, failed = _run_tests(paths, given, table, blended=shares is not None)
+    if mixture:
+        padded = np.zeros((len(MIXTURE_NAMES), *shape), np.float32)
+        for plane, values in zip(padded, (*mixture.shares, mixture.unmixed, mixture.whiteness), strict=True):
+            plane[inner] = values
+        given |= dict(zip(MIXTURE_NAMES, padded.reshape(len(padded), -1), strict=True))
+    confidence, applied, failed = _run_tests(paths, given, table, blended=mixture is not None)
 
     if table.restorals.enabled:
         restore(bands, height, paths, shape[1], table.paths.smooth_bt11, table.restorals, confidence, applied, failed)

@@ -138,9 +138,9 @@ def choose_paths(
         day = solar_zenith[pixel] <= DAY_ZENITH_LIMIT
         red, infrared = bands[R066, pixel], bands[R086, pixel]
         mapped = cover[pixel] & (NEAR_SHORE - 1)
-        code = np.int64(land_sea[pixel])
-        if code > DEEP_OCEAN:
-            code = _guess_land_sea(cover[pixel], red, infrared, limits)
+        code = (
+            land_sea[pixel] if land_sea[pixel] <= DEEP_OCEAN else _guess_land_sea(cover[pixel], red, infrared, limits)
+        )
         path = _land_sea_states(code, day)
         ground = not path & bits.SEA
         ice_sheet = ground and mapped == _ICE

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamproc.algorithms.jit import inline, kernel
-from streamproc.algorithms.swath import ROLE_INDEX
+from streamproc.algorithms.swath import ROLE_INDEX, UNDETERMINED
 from streamproc.algorithms.thresholds import bits
 
 R044, R055, R066, R086, R0905, R0936, R094, R124 = (
@@ -72,7 +72,8 @@ def _land(
     if not path & bits.DAY:
         return _NONE if path & bits.POLAR or failed & _NIGHT_LAND_GUARDS else _warm(at_sea_level, limits.warm_night)
     desert = path & bits.DESERT != 0
-    if failed & _DAY_LAND_GUARDS or (not desert and failed >> bits.LOW_CLOUD_BIT & 1 and failed & _BRIGHT):
+    cloud_like = failed >> bits.WHITE_BIT & 1 or (failed >> bits.LOW_CLOUD_BIT & 1 and failed & _BRIGHT)
+    if failed & _DAY_LAND_GUARDS or (cloud_like and not desert):
         return _NONE
     ratio = limits.desert_r124_to_r055 if desert else limits.land_r124_to_r055
     spectral = (
@@ -150,8 +151,8 @@ def restore(
                 q = (_TO_PROBABLY_CLEAR if q > UNCERTAIN else _TO_UNCERTAIN) if smooth else q
             if smooth and q < PROBABLY_CLEAR and path & bits.GLINT:
                 floor = _NONE if blocks & _GLINT_GUARDS else _glint(bands, pixel, columns, limits)
-        tried |= (floor >= 0) << bits.RESTORAL_BIT
-        found |= (floor > 0) << bits.RESTORAL_BIT
+        tried |= int(floor >= 0) << bits.RESTORAL_BIT
+        found |= int(floor > 0) << bits.RESTORAL_BIT
         q = max(q, floor)
 
         if path & bits.DAY and path & (bits.SHORE | bits.SHALLOW) and path & (_GROUND | bits.WATER):
@@ -180,7 +181,7 @@ def finish(
     for pixel in range(paths.size):
         q, path = confidence[pixel], np.int64(paths[pixel])
         if np.isnan(q):
-            levels[pixel], applied[pixel], result[pixel] = bits.UNDETERMINED, 0, 0
+            levels[pixel], applied[pixel], result[pixel] = UNDETERMINED, 0, 0
             continue
         ran, failed = np.int64(applied[pixel]), np.int64(result[pixel])
         inland = path & (bits.LAND | bits.DESERT) != 0 and path & (bits.DAY | bits.POLAR | bits.SHORE) == bits.DAY

@@ -1,4 +1,4 @@
-"""The threshold table: what it may hold, and laying a user's changes over the shipped one."""
+"""The threshold table: what it may hold."""
 
 import functools
 import graphlib
@@ -7,8 +7,9 @@ from collections.abc import Iterator, Mapping
 from importlib import resources
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationError, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
+from streamproc.algorithms.overlay import Section, load_table
 from streamproc.algorithms.surface import SURFACES
 from streamproc.algorithms.swath import ROLES
 from streamproc.algorithms.thresholds import formulas
@@ -17,8 +18,7 @@ from streamproc.algorithms.thresholds.grouping import GROUPS
 from streamproc.algorithms.thresholds.paths import PathLimits, SnowLimits
 from streamproc.algorithms.thresholds.restorals import RestoralLimits, ShadowLimits
 
-FORMAT_VERSION = 1
-SHARES = tuple(f"{surface}_share" for surface in SURFACES)
+MIXTURE_NAMES = (*(f"{surface}_share" for surface in SURFACES), "unmixed", "whiteness")
 _GIVEN = {*ROLES, *PATH_STATES, "latitude", "height", "glint_angle", "cirrus_table", "not_warmer"}
 
 
@@ -59,10 +59,6 @@ def _ramp(value: object) -> tuple[formulas.Formula, ...]:
 
 Formula = Annotated[Any, PlainValidator(formulas.parse)]
 Words = Annotated[list[str], PlainValidator(_words)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
 class Check(Section):
@@ -129,8 +125,6 @@ class Thresholds(Section):
 
     @model_validator(mode="after")
     def _names_are_known(self) -> Self:
-        if self.version != FORMAT_VERSION:
-            raise ValueError(f"version: this release reads version {FORMAT_VERSION}, not {self.version}")
         if unknown := self.unmixing.only_if.keys() - self.tests.keys():
             raise ValueError(f"unmixing.only_if: there is no test named {min(unknown)!r}")
         needs = {name: formulas.names_in(formula) for name, formula in self.quantities.items()}
@@ -138,7 +132,7 @@ class Thresholds(Section):
             order = [name for name in graphlib.TopologicalSorter(needs).static_order() if name in needs]
         except graphlib.CycleError as error:
             raise ValueError(f"quantities.{error.args[1][0]}: it is defined by itself") from None
-        plain, blended = set(_GIVEN), _GIVEN | set(SHARES)
+        plain, blended = set(_GIVEN), _GIVEN | set(MIXTURE_NAMES)
         for name in order:
             _require(f"quantities.{name}", needs[name], blended)
             blended.add(name)
@@ -154,25 +148,6 @@ def _require(place: str, names: set[str], known: set[str]) -> None:
         raise ValueError(f"{place}: no band or quantity named {min(unknown)!r} is known here")
 
 
-def overlay(shipped: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(shipped)
-    for key, value in changes.items():
-        both = isinstance(value, dict) and isinstance(merged.get(key), dict)
-        merged[key] = overlay(merged[key], value) if both else value
-    return merged
-
-
-def explain(error: ValidationError) -> str:
-    """One line for the first fault, or for a misspelt key if there is one: that causes other faults."""
-    problems = error.errors(include_input=False)
-    misspelt = [p for p in problems if p["type"] in ("extra_forbidden", "unexpected_keyword_argument")]
-    problem = (misspelt or problems)[0]
-    cause = "there is no such key" if misspelt else problem["msg"].removeprefix("Value error, ")
-    if problem["type"] == "missing":
-        cause = "it is missing (if you meant to change a shipped entry, check its name)"
-    return f"{'.'.join(map(str, problem['loc']))}: {cause}".removeprefix(": ")
-
-
 @functools.cache
 def _shipped() -> dict[str, Any]:
     return tomllib.loads(resources.files(__package__).joinpath("thresholds.toml").read_text("utf-8"))
@@ -180,7 +155,4 @@ def _shipped() -> dict[str, Any]:
 
 def load_thresholds(changes: Mapping[str, Any] | None = None) -> Thresholds:
     """The shipped table with `changes` laid over it. Raises ValueError, naming the key and the cause."""
-    try:
-        return Thresholds.model_validate(overlay(_shipped(), changes or {}))
-    except ValidationError as error:
-        raise ValueError(explain(error)) from None
+    return load_table(Thresholds, _shipped(), changes)

@@ -7,10 +7,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streamproc.algorithms.swath import ROLE_INDEX, Swath
-from streamproc.algorithms.thresholds import ThresholdResult, bits, load_thresholds, threshold_mask
+from streamproc.algorithms.thresholds import Mixture, ThresholdResult, bits, load_thresholds, threshold_mask
 from streamproc.errors import InputError
 from streamproc.readers.land_cover import LandCover
 from streamproc.readers.modis import Granule
@@ -60,12 +59,12 @@ class ThresholdStage:
             attributes["thresholds_warning"] = "unreliable in polar night: unmapped snow and sea ice can read as cloud"
         return attributes
 
-    def run(self, swath: Swath, inner: slice, shares: NDArray[np.float32] | None = None) -> ThresholdResult:
+    def run(self, swath: Swath, inner: slice, mixture: Mixture | None = None) -> ThresholdResult:
         if self._skipped:
             swath = dataclasses.replace(swath, bands=swath.bands.copy())
             swath.bands[self._skipped] = np.nan
         cover = self.land_cover.cover(swath.latitude, swath.longitude)
-        result = threshold_mask(swath, cover, self.table, inner, shares)
+        result = threshold_mask(swath, cover, self.table, inner, mixture)
         if np.any(result.path & (bits.POLAR | bits.DAY) == bits.POLAR):
             self._polar_night = True
         return result
