@@ -1,16 +1,16 @@
 """Equations 2 and 3: each pixel goes to the class at the smallest distance."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamproc.algorithms.jit import kernel
-from streamproc.algorithms.ml.classes import NO_CLASS
+from streamproc.algorithms.ml.classes import CLEAR, CLOUD, NEITHER, NO_CLASS
 from streamproc.algorithms.ml.gaussians import Gaussians
 from streamproc.algorithms.ml.lanes import LANES, add, any_at_most, load, multiply_add, splat, store, where_less
 
-CLEAR, CLOUD, NEITHER = 0, 1, 2
 # A lead of this much in distance is odds of 160,000 to 1. Larger ones are not worked out.
 DECISIVE_LEAD = 24.0
 _BLOCK = 6
@@ -32,6 +32,10 @@ class Assignment:
     @classmethod
     def empty(cls, pixels: int) -> "Assignment":
         return cls(np.full(pixels, NO_CLASS, np.uint8), np.zeros(pixels, np.float32), np.zeros(pixels, np.float32))
+
+    @classmethod
+    def join(cls, parts: Iterable["Assignment"]) -> "Assignment":
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
 
 class Classifier:
@@ -190,10 +194,6 @@ def _assign(  # noqa: C901 - one function, so that the sums stay in registers
             best = where_less(distance, best, distance, best)
         store(winner, 0, 0, index)
         store(winner, 1, 0, best)
-        ceiling = add(best, splat(DECISIVE_LEAD))
-        for side in range(2):
-            distance = load(nearest, side, 0)
-            store(nearest, side, 0, where_less(distance, ceiling, distance, ceiling))
 
         per_feature = np.float32(1 / len(used))
         for lane in range(width):
@@ -201,7 +201,9 @@ def _assign(  # noqa: C901 - one function, so that the sums stay in registers
                 favourite = int(winner[0, lane])
                 classes[first + lane] = numbers[favourite]
                 misfit[first + lane] = (winner[1, lane] - log_determinants[favourite]) * per_feature
-                cloud_lead[first + lane] = nearest[CLEAR, lane] - nearest[CLOUD, lane]
+                to_clear = min(nearest[CLEAR, lane] - winner[1, lane], np.float32(DECISIVE_LEAD))
+                to_cloud = min(nearest[CLOUD, lane] - winner[1, lane], np.float32(DECISIVE_LEAD))
+                cloud_lead[first + lane] = to_clear - to_cloud
             else:
                 unclassified += wanted[first + lane]
     return unclassified

@@ -2,7 +2,10 @@
 
 from enum import IntEnum
 
+import numpy as np
+
 NO_CLASS = 255
+CLEAR, CLOUD, NEITHER = 0, 1, 2
 
 
 class Start(IntEnum):
@@ -50,3 +53,6 @@ class SceneType(IntEnum):
     @property
     def is_cloud(self) -> bool:
         return SceneType.MIXED < self < SceneType.UNDECIDED
+
+
+SIDE_OF_TYPE = np.array([CLEAR if t.is_clear else CLOUD if t.is_cloud else NEITHER for t in SceneType], np.uint8)

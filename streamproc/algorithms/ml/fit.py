@@ -7,13 +7,14 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.algorithms.ml.assign import CLEAR, CLOUD, MOST_MISSING, NEITHER, Classifier
-from streamproc.algorithms.ml.classes import CLASS_COUNT, NO_CLASS, SceneType, Start
+from streamproc.algorithms.ml.assign import MOST_MISSING, Assignment, Classifier
+from streamproc.algorithms.ml.classes import CLASS_COUNT, CLEAR, CLOUD, NEITHER, NO_CLASS, SIDE_OF_TYPE, SceneType, Start
 from streamproc.algorithms.ml.features import FEATURE_INDEX, FEATURE_NAMES, NOISE
 from streamproc.algorithms.ml.gaussians import Gaussians, Spread, smallest_class
 from streamproc.algorithms.ml.identify import Setting, identify
 from streamproc.algorithms.ml.iterate import Fit, cut, iterate
-from streamproc.algorithms.ml.model import SIDE_OF_TYPE, STRANGER_MISFIT, Model
+from streamproc.algorithms.ml.members import own_types, pure_classes, setting_of
+from streamproc.algorithms.ml.model import STRANGER_MISFIT, Model
 from streamproc.algorithms.ml.sample import Pixels
 from streamproc.algorithms.ml.separability import Separability, separability
 from streamproc.algorithms.ml.starts import classes_from_boxes
@@ -25,7 +26,6 @@ POOR_MISFIT = 3.0
 MOST_POORLY_FITTED = 0.25
 # A type gets a class of its own when this share of the pixels look like it and no class does.
 NEW_TYPE_SHARE = 0.005
-HIGH_GROUND_METRES = 2000.0
 
 _HOME_OF_TYPE = {
     SceneType.WATER: Start.CLEAR_WATER,
@@ -67,31 +67,38 @@ def fit_classes(
     if len(features) == 0 or len(sample) < smallest_class(len(features)):
         return None
     parts = cut(sample.features)
-    setting = _setting(sample)
-    looks = identify(sample.features, setting, options.fine_texture)
+    setting = setting_of(sample)
+    looks = own_types(sample, options.fine_texture)
 
     def name(classes: NDArray[np.uint8], numbers: NDArray[np.uint8]) -> NDArray[np.uint8]:
         members = (classes == numbers[:, None]).astype(np.float32)
         members /= members.sum(axis=1, keepdims=True)
         centres = np.full((len(FEATURE_NAMES), len(numbers)), np.nan)
         centres[features] = sample.features[features] @ members.T
-        shares = Setting(*(members @ values for values in vars(setting).values()))
+        shares = Setting(*(members @ values for values in setting))
         return identify(centres, shares, options.fine_texture)
 
+    smallest = smallest_class(len(features))
     start: Literal["prior", "mask", "box"] = "prior"
     classes, prior_misfit = _from_prior(prior, parts, features, looks, options.spread) if prior else (None, None)
-    if classes is None and from_mask is not None:
-        start, classes = "mask", from_mask(sample)
-    if classes is None or np.mean(classes == NO_CLASS) > 0.5:
-        start = "box"
-        classes = classes_from_boxes(sample.features[FEATURE_INDEX["r066"]], sample.features[FEATURE_INDEX["bt11"]])
-    classes = _seed_missing_types(classes, looks, name, smallest_class(len(features)))
+    earlier = None
+    if prior and classes is not None:
+        classes, seeded = _seed_missing_types(classes, _unexplained(prior, classes, looks), name, smallest)
+        if np.isin(features, prior.gaussians.features).all():
+            earlier = prior.gaussians.marginal(features.tolist()).only(~np.isin(prior.gaussians.numbers, seeded))
+    else:
+        start, classes = "mask", from_mask(sample) if from_mask else None
+        if classes is None or np.mean(classes == NO_CLASS) > 0.5:
+            start, classes = "box", classes_from_boxes(*sample.features[[FEATURE_INDEX["r066"], FEATURE_INDEX["bt11"]]])
+        classes, _ = _seed_missing_types(classes, looks, name, smallest)
 
-    fit = iterate(parts, features, classes, NOISE, options.max_iterations, options.spread)
+    fit = iterate(parts, features, classes, NOISE, options.max_iterations, options.spread, earlier)
     if fit is None:
         return None
-    model = Model(fit.gaussians, name(fit.classes, fit.gaussians.numbers))
-    sides = SIDE_OF_TYPE[model.types]
+    types = name(fit.classes, fit.gaussians.numbers)
+    sides = SIDE_OF_TYPE[types]
+    pure = pure_classes(fit.gaussians, types, parts, looks, options.spread)
+    model = Model(fit.gaussians, types, pure, options.fine_texture)
     apart = separability(fit.gaussians.means, fit.overall_covariance, NOISE[features], sides == CLEAR, sides == CLOUD)
     return Outcome(model, fit, apart, start, prior_misfit)
 
@@ -109,21 +116,6 @@ def _complete_part(sample: Pixels, candidates: NDArray[np.intp]) -> tuple[NDArra
     return features, sample if complete.all() else sample.take(np.flatnonzero(complete))
 
 
-def _setting(sample: Pixels) -> Setting:
-    surface = sample.bits >> 6 & 3
-    water = surface == 0
-    flags = (
-        sample.bits >> 1 & 3 < 2,
-        water,
-        surface == 1,
-        surface == 2,
-        sample.bits >> 5 & 1 == 0,
-        water & (sample.bits >> 4 & 1 == 0),
-        sample.height > HIGH_GROUND_METRES,
-    )
-    return Setting(np.cos(np.radians(sample.solar_zenith)), *(flag.astype(np.float32) for flag in flags))
-
-
 def _from_prior(
     prior: Model, parts: list[NDArray[np.float32]], features: NDArray[np.intp], looks: NDArray[np.uint8], spread: Spread
 ) -> tuple[NDArray[np.uint8] | None, float]:
@@ -131,14 +123,20 @@ def _from_prior(
     shared: Gaussians = prior.gaussians.marginal(features.tolist())
     if len(shared.features) < (1 - MOST_MISSING) * len(features):
         return None, 1.0
-    found = list(spread(Classifier(shared).assign, parts))
-    classes = np.concatenate([part.classes for part in found])
-    misfit = np.concatenate([part.misfit for part in found])
+    found = Assignment.join(spread(Classifier(shared).assign, parts))
     # Snow is the one surface that comes overnight; it is no sign of a wrong prior.
-    poor = float(np.mean((misfit > POOR_MISFIT) & (looks != SceneType.SNOW)))
+    poor = float(np.mean((found.misfit > POOR_MISFIT) & (looks != SceneType.SNOW)))
     if poor > MOST_POORLY_FITTED:
         return None, poor
-    return np.where(misfit > STRANGER_MISFIT, np.uint8(NO_CLASS), classes), poor
+    return np.where(found.misfit > STRANGER_MISFIT, np.uint8(NO_CLASS), found.classes), poor
+
+
+def _unexplained(prior: Model, classes: NDArray[np.uint8], looks: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """The looks that may call for a new class: of snow, of strangers, and of pixels put on the wrong side."""
+    side_of_class = np.full(256, NEITHER, np.uint8)
+    side_of_class[prior.gaussians.numbers] = SIDE_OF_TYPE[prior.types]
+    wrong_side = side_of_class[classes] + SIDE_OF_TYPE[looks] == CLEAR + CLOUD
+    return np.where((classes == NO_CLASS) | wrong_side | (looks == SceneType.SNOW), looks, np.uint8(SceneType.UNDECIDED))
 
 
 def _seed_missing_types(
@@ -146,14 +144,17 @@ def _seed_missing_types(
     looks: NDArray[np.uint8],
     name: Callable[[NDArray[np.uint8], NDArray[np.uint8]], NDArray[np.uint8]],
     smallest: int,
-) -> NDArray[np.uint8]:
-    """Give a class to each type that many pixels look like but no class is. The iteration cannot make new classes."""
+) -> tuple[NDArray[np.uint8], list[int]]:
+    """Give a class to each type that many pixels look like but no class is, and list those classes.
+
+    The iteration cannot make new classes.
+    """
     counts = np.bincount(classes, minlength=256)[: CLASS_COUNT + 1]
     numbers = np.flatnonzero(counts >= smallest).astype(np.uint8)
     types = name(classes, numbers).tolist() if len(numbers) else []
     free = [number for number in range(CLASS_COUNT, 0, -1) if number not in numbers]
     sizes = np.bincount(looks, minlength=len(SceneType))
-    classes = classes.copy()
+    classes, seeded = classes.copy(), []
     for kind in map(SceneType, np.argsort(-sizes, kind="stable").tolist()):
         if kind in types or SIDE_OF_TYPE[kind] == NEITHER or sizes[kind] < max(smallest, NEW_TYPE_SHARE * len(looks)):
             continue
@@ -168,4 +169,5 @@ def _seed_missing_types(
         number = free.pop(free.index(home) if home in free else 0)
         classes[classes == number] = NO_CLASS
         classes[looks == kind] = number
-    return classes
+        seeded.append(number)
+    return classes, seeded

@@ -38,6 +38,17 @@ class Gaussians:
         kept = np.flatnonzero(np.isin(self.features, features))
         return Gaussians(self.numbers, self.features[kept], self.means[:, kept], self.covariances[:, kept][:, :, kept])
 
+    def only(self, kept: NDArray[np.bool_]) -> "Gaussians":
+        return Gaussians(self.numbers[kept], self.features, self.means[kept], self.covariances[kept])
+
+    def drawn_towards(self, other: "Gaussians", shares: NDArray[np.float64]) -> "Gaussians":
+        """Each class moved by its share of the way to the class of the same number in `other`, if there is one."""
+        _, ours, theirs = np.intersect1d(self.numbers, other.numbers, return_indices=True)
+        means, covariances = self.means.copy(), self.covariances.copy()
+        means[ours] += shares[ours, None] * (other.means[theirs] - means[ours])
+        covariances[ours] += shares[ours, None, None] * (other.covariances[theirs] - covariances[ours])
+        return Gaussians(self.numbers, self.features, means, covariances)
+
 
 class Moments:
     """Each class's count, sums and sums of products. Only pixels that change class cost anything to follow."""

@@ -1,170 +1,216 @@
-"""Section 5: what a class is, told from its centre.
+"""Section 5: what a class is, told from its centre. The same rules can name a single pixel.
 
 Every test is written so that a missing (NaN) feature fails it. What no test settles is left mixed or undecided.
 """
 
 import tomllib
-from dataclasses import dataclass, fields
 from functools import cache
 from importlib.resources import files
-from types import SimpleNamespace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from streamproc.algorithms.jit import inline, kernel
 from streamproc.algorithms.ml.classes import SceneType
-from streamproc.algorithms.ml.features import FEATURE_NAMES
-
-Values = NDArray[np.floating]
-Test = NDArray[np.bool_]
+from streamproc.algorithms.ml.features import FEATURE_INDEX
 
 # At 3.75 um: the exponent of Planck's law in kelvin, and the sunlight that a white surface would send up through the
 # air, in units of that law's constant.
-_PLANCK_37 = 3837.0
+_PLANCK_37 = np.float32(3837.0)
 _SUNLIGHT_37 = 1.76e-5
 
+# A record of identify.toml, with fields named <section>_<key>.
+Limits = Any
 
-@dataclass(frozen=True)
-class Setting:
-    """Where the members of each class lie. All but the first are shares of the class; NaN means unknown."""
 
-    sun_cosine: Values
-    masked_cloudy: Values
-    water: Values
-    coast: Values
-    desert: Values
-    snow: Values
-    glint: Values
-    high_ground: Values
+class Setting(NamedTuple):
+    """Where the members of each class lie. All but the first are shares of the class; NaN means unknown.
+
+    Each field is an array with a value for each centre, or inside the kernel one such value.
+    """
+
+    sun_cosine: Any
+    masked_cloudy: Any
+    water: Any
+    coast: Any
+    desert: Any
+    snow: Any
+    glint: Any
+    high_ground: Any
 
     @classmethod
-    def of_sun(cls, sun_cosine: Values) -> "Setting":
-        return cls(sun_cosine, *[np.full_like(sun_cosine, np.nan)] * (len(fields(cls)) - 1))
+    def of_sun(cls, sun_cosine: NDArray[np.floating]) -> "Setting":
+        return cls(sun_cosine, *[np.full_like(sun_cosine, np.nan)] * (len(cls._fields) - 1))
+
+
+class _Centre(NamedTuple):
+    r047: float
+    r055: float
+    r066: float
+    r086: float
+    r138: float
+    r164: float
+    r213: float
+    bt37: float
+    bt39: float
+    bt67: float
+    bt73: float
+    bt86: float
+    bt11: float
+    bt12: float
+    lsd_bt67: float
+    lsd_bt11: float
+    lsd_r066: float
+    lsd_r086: float
+
+
+_ROWS = tuple(FEATURE_INDEX[name] for name in _Centre._fields)
 
 
 @cache
-def _limits() -> SimpleNamespace:
+def _limits() -> NDArray[np.void]:
     table = tomllib.loads(files(__package__).joinpath("identify.toml").read_text("utf-8"))
-    return SimpleNamespace(**{name: SimpleNamespace(**section) for name, section in table.items()})
+    flat = {f"{section}_{key}": value for section, keys in table.items() for key, value in keys.items()}
+    return np.array([tuple(flat.values())], [(name, np.float32) for name in flat])
 
 
-def identify(centres: Values, setting: Setting, fine_texture: bool = True) -> NDArray[np.uint8]:
-    """The SceneType of each column of `centres` (35, n), in the units of `build_features`."""
-    centre = SimpleNamespace(**dict(zip(FEATURE_NAMES, centres, strict=True)))
-    if not fine_texture:
-        centre.lsd_r066 = centre.lsd_r066 / _limits().texture.window_factor
-        centre.lsd_r086 = centre.lsd_r086 / _limits().texture.window_factor
-    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+def identify(
+    centres: NDArray[np.floating], setting: Setting, fine_texture: bool = True, wanted: NDArray[np.bool_] | None = None
+) -> NDArray[np.uint8]:
+    """The SceneType of each wanted column of `centres` (35, n), in the units of `build_features`."""
+    return _identify(
+        np.ascontiguousarray(centres, np.float32),
+        Setting(*(np.ascontiguousarray(values, np.float32) for values in setting)),
+        np.float32(1 if fine_texture else 1 / _limits()["texture_window_factor"][0]),
+        np.ones(centres.shape[1], bool) if wanted is None else wanted,
+        _limits(),
+    )
+
+
+@kernel
+def _identify(
+    x: NDArray[np.float32], shares: Setting, texture_scale: np.float32, wanted: NDArray[np.bool_], table: Limits
+) -> NDArray[np.uint8]:
+    types = np.full(len(wanted), SceneType.UNDECIDED.value, np.uint8)
+    limits, at = table[0], _ROWS
+    for i in range(len(wanted)):
+        if not wanted[i]:
+            continue
+        centre = _Centre(
+            x[at[0], i], x[at[1], i], x[at[2], i], x[at[3], i], x[at[4], i], x[at[5], i], x[at[6], i], x[at[7], i],
+            x[at[8], i], x[at[9], i], x[at[10], i], x[at[11], i], x[at[12], i], x[at[13], i], x[at[14], i],
+            x[at[15], i], x[at[16], i] * texture_scale, x[at[17], i] * texture_scale,
+        )  # fmt: skip
+        setting = Setting(
+            shares[0][i], shares[1][i], shares[2][i], shares[3][i], shares[4][i], shares[5][i], shares[6][i],
+            shares[7][i],
+        )  # fmt: skip
+        if centre.lsd_bt67 > limits.texture_striped_bt67:
+            continue
         sunlit = np.isfinite(centre.r066 + centre.r086 + centre.r047 + centre.r213)
-        types = np.where(sunlit, _by_day(centre, setting), _by_heat(centre, setting))
-        return np.where(centre.lsd_bt67 > _limits().texture.striped_bt67, np.uint8(SceneType.UNDECIDED), types)
+        types[i] = (_by_day(centre, setting, limits) if sunlit else _by_heat(centre, setting, limits)).value
+    return types
 
 
-def _first(rules: list[tuple[Test, SceneType | NDArray[np.uint8]]], otherwise: SceneType) -> NDArray[np.uint8]:
-    return np.select([test for test, _ in rules], [np.uint8(then) for _, then in rules], np.uint8(otherwise))
-
-
-def _by_day(centre: SimpleNamespace, setting: Setting) -> NDArray[np.uint8]:
-    limits = _limits()
-    liquid, surface, texture = limits.liquid, limits.surface, limits.texture
+@inline
+def _by_day(centre: _Centre, setting: Setting, limits: Limits) -> SceneType:
     emitted = np.exp(-_PLANCK_37 / centre.bt11)
-    r37 = (np.exp(-_PLANCK_37 / centre.bt37) - emitted) / np.maximum(_SUNLIGHT_37 * setting.sun_cosine - emitted, 1e-7)
+    r37 = (np.exp(-_PLANCK_37 / centre.bt37) - emitted) / max(_SUNLIGHT_37 * setting.sun_cosine - emitted, 1e-7)
     ndvi = (centre.r086 - centre.r066) / (centre.r086 + centre.r066)
-    snowy = _looks_like_snow(centre, r37)
+    snowy = _looks_like_snow(centre, r37, limits)
+    masked_clear = setting.masked_cloudy < 1 - limits.vote_sure
 
     # Step 1: clear or not.
-    r138_limit = np.where(snowy, limits.ice.r138_over_snow, limits.ice.r138)
-    dry_air = (setting.high_ground > 0.5) | (snowy & (setting.masked_cloudy < 1 - limits.vote.sure))
-    ice = ((centre.r138 > r138_limit) & ~dry_air) | (centre.bt86 - centre.bt11 > limits.ice.bt86_bt11) & ~dry_air
-    cold = (centre.bt11 < limits.cold.bt11) & ~snowy
-    white = (centre.r047 > liquid.blue_red * centre.r066) & ~(centre.bt11 > liquid.warmest_bt11) & ~snowy
-    grey = (centre.r213 > liquid.grey_r213_r086 * centre.r086) & (ndvi < liquid.grey_ndvi)
-    droplets = np.where(np.isnan(r37), grey | (centre.r213 > limits.snow.r213), r37 > liquid.r37)
-    bright = white & (centre.r047 > liquid.bright_r047) & droplets
-    thick = white & (centre.r047 > liquid.thick_r047) & (centre.r213 > limits.snow.r213)
-    veiled = white & grey & (centre.r086 > surface.dark_r086)
-    glint = (setting.glint > 0.5) & (centre.bt11 > limits.height.freezing_bt11)
-    cloud = ice | cold | ((bright | thick | (veiled & (setting.water > 0.5))) & ~glint)
+    dry_air = (setting.high_ground > 0.5) | (snowy & masked_clear)
+    r138_limit = limits.ice_r138_over_snow if snowy else limits.ice_r138
+    ice = ((centre.r138 > r138_limit) | (centre.bt86 - centre.bt11 > limits.ice_bt86_bt11)) & (not dry_air)
+    cold = (centre.bt11 < limits.cold_bt11) & (not snowy)
+    too_warm = centre.bt11 > limits.liquid_warmest_bt11
+    white = (centre.r047 > limits.liquid_blue_red * centre.r066) & (not too_warm) & (not snowy)
+    grey = (centre.r213 > limits.liquid_grey_r213_r086 * centre.r086) & (ndvi < limits.liquid_grey_ndvi)
+    droplets = grey | (centre.r213 > limits.snow_r213) if np.isnan(r37) else r37 > limits.liquid_r37
+    bright = white & (centre.r047 > limits.liquid_bright_r047) & droplets
+    very_bright = white & (centre.r047 > limits.liquid_thick_r047)
+    thick = very_bright & (centre.r213 > limits.snow_r213)
+    veiled = white & grey & (centre.r086 > limits.surface_dark_r086)
+    glint = (setting.glint > 0.5) & (centre.bt11 > limits.height_freezing_bt11)
+    if ice | cold | ((bright | thick | (veiled & (setting.water > 0.5))) & (not glint)):
+        return _cloud_type(centre, ice, limits)
 
-    broken = (centre.lsd_r066 > texture.broken_r066) & (centre.lsd_bt11 > texture.broken_bt11) & droplets
-    shore = (centre.lsd_r086 > texture.shore_r086) & (centre.lsd_r086 > texture.shore_ratio * centre.lsd_r066)
-    dark = centre.r086 <= surface.dark_r086
-    doubtful = bright | thick | veiled | (white & (broken & ~shore | (centre.r047 > liquid.thick_r047)))
-
-    # Step 2: which surface. Step 3: which cloud.
-    watery = (ndvi < surface.water_ndvi) & (centre.r086 < surface.water_r086) & (centre.r086 < centre.r047)
-    arid = (centre.r213 > surface.desert_r213) & (ndvi < surface.desert_ndvi)
-    return _first(
-        [
-            (cloud, _cloud_type(centre, ice)),
-            (snowy, SceneType.SNOW),
-            (glint & (setting.masked_cloudy < 1 - limits.vote.sure), SceneType.WATER),
-            (doubtful & ~dark, SceneType.MIXED),
-            ((setting.coast > 0.5) | (shore & ~watery & ~arid & (centre.r086 < surface.water_r086)), SceneType.COAST),
-            (watery, SceneType.WATER),
-            (arid, SceneType.DESERT),
-        ],
-        SceneType.LAND,
-    )
-
-
-def _looks_like_snow(centre: SimpleNamespace, r37: Values) -> Test:
-    snow = _limits().snow
-    green = np.where(np.isnan(centre.r055), centre.r066, centre.r055)
-    falls_off = np.where(
-        np.isnan(centre.r164),
-        (green - centre.r213) / (green + centre.r213) > snow.ndsi_213,
-        (green - centre.r164) / (green + centre.r164) > snow.ndsi,
-    )
-    absorbs = (centre.r213 < snow.r213) & ~(r37 > snow.r37)
-    return falls_off & absorbs & (centre.r086 > snow.r086) & ~(centre.bt11 > snow.bt11)
+    # Step 2: which surface.
+    if snowy:
+        return SceneType.SNOW
+    mirror = r37 > limits.surface_glint_r37_r086 * centre.r086
+    if glint & (masked_clear | mirror):
+        return SceneType.WATER
+    broken = (centre.lsd_r066 > limits.texture_broken_r066) & (centre.lsd_bt11 > limits.texture_broken_bt11) & droplets
+    shore = centre.lsd_r086 > max(limits.texture_shore_r086, limits.texture_shore_ratio * centre.lsd_r066)
+    doubtful = bright | very_bright | veiled | (white & broken & (not shore))
+    if doubtful & (centre.r086 > limits.surface_dark_r086):
+        return SceneType.MIXED
+    dim = centre.r086 < limits.surface_water_r086
+    watery = dim & (ndvi < limits.surface_water_ndvi) & (centre.r086 < centre.r047)
+    arid = (centre.r213 > limits.surface_desert_r213) & (ndvi < limits.surface_desert_ndvi)
+    if (setting.coast > 0.5) | (shore & dim & (not watery) & (not arid)):
+        return SceneType.COAST
+    return SceneType.WATER if watery else SceneType.DESERT if arid else SceneType.LAND
 
 
-def _by_heat(centre: SimpleNamespace, setting: Setting) -> NDArray[np.uint8]:
+@inline
+def _looks_like_snow(centre: _Centre, r37: float, limits: Limits) -> bool:
+    green = centre.r066 if np.isnan(centre.r055) else centre.r055
+    if np.isnan(centre.r164):
+        falls_off = (green - centre.r213) / (green + centre.r213) > limits.snow_ndsi_213
+    else:
+        falls_off = (green - centre.r164) / (green + centre.r164) > limits.snow_ndsi
+    absorbs = (centre.r213 < limits.snow_r213) & (not r37 > limits.snow_r37)
+    return falls_off & absorbs & (centre.r086 > limits.snow_r086) & (not centre.bt11 > limits.snow_bt11)
+
+
+@inline
+def _by_heat(centre: _Centre, setting: Setting, limits: Limits) -> SceneType:
     """Without reflectances, cool ground and low cloud look alike: there the members' own threshold tests decide."""
-    limits = _limits()
-    cold, liquid, sure = limits.cold, limits.liquid, limits.vote.sure
-    inversion = (centre.bt67 - centre.bt11 > cold.inversion_bt67) | (centre.bt73 - centre.bt11 > cold.inversion_bt73)
-    frozen = setting.snow > 0.5
-    ice = (centre.bt86 - centre.bt11 > limits.ice.bt86_bt11) & ~frozen
-    too_cold = (centre.bt11 < np.where(setting.water > sure, cold.bt11_over_water, cold.bt11)) & ~frozen
-    stratus = (centre.bt11 - centre.bt39 > liquid.night_bt11_bt39) & (centre.bt86 - centre.bt11 > liquid.sand_bt86_bt11)
-    cloud = ice | too_cold | stratus | (setting.masked_cloudy > sure)
-    clear = (centre.bt11 > liquid.warmest_bt11) | (setting.masked_cloudy < 1 - sure)
-    surface = _first(
-        [
-            (frozen, SceneType.SNOW),
-            (setting.water > 0.5, SceneType.WATER),
-            (setting.coast > 0.5, SceneType.COAST),
-            ((setting.desert > 0.5) | (centre.bt86 - centre.bt11 < liquid.sand_bt86_bt11), SceneType.DESERT),
-        ],
-        SceneType.LAND,
+    frozen, warm = setting.snow > 0.5, centre.bt11 > limits.liquid_warmest_bt11
+    inversion = (centre.bt67 - centre.bt11 > limits.cold_inversion_bt67) | (
+        centre.bt73 - centre.bt11 > limits.cold_inversion_bt73
     )
-    warm = centre.bt11 > liquid.warmest_bt11
-    return _first(
-        [(inversion & frozen, surface), (cloud & ~warm, _cloud_type(centre, ice)), (clear, surface)],
-        SceneType.UNDECIDED,
+    if frozen & inversion:
+        return SceneType.SNOW
+    sandy = centre.bt86 - centre.bt11 < limits.liquid_sand_bt86_bt11
+    ice = (centre.bt86 - centre.bt11 > limits.ice_bt86_bt11) & (not frozen)
+    coldest = limits.cold_bt11_over_water if setting.water > limits.vote_sure else limits.cold_bt11
+    stratus = (centre.bt11 - centre.bt39 > limits.liquid_night_bt11_bt39) & (
+        centre.bt86 - centre.bt11 > limits.liquid_sand_bt86_bt11
     )
+    masked_cloudy = setting.masked_cloudy > limits.vote_sure
+    if (ice | ((centre.bt11 < coldest) & (not frozen)) | stratus | masked_cloudy) & (not warm):
+        return _cloud_type(centre, ice, limits)
+    if not (warm | (setting.masked_cloudy < 1 - limits.vote_sure)):
+        return SceneType.UNDECIDED
+    if frozen:
+        return SceneType.SNOW
+    if setting.water > 0.5:
+        return SceneType.WATER
+    if setting.coast > 0.5:
+        return SceneType.COAST
+    return SceneType.DESERT if (setting.desert > 0.5) | sandy else SceneType.LAND
 
 
-def _cloud_type(centre: SimpleNamespace, ice: Test) -> NDArray[np.uint8]:
-    limits = _limits()
-    height, texture = limits.height, limits.texture
-    iced = centre.bt86 - centre.bt11 > centre.bt11 - centre.bt12
-    thin = (
-        ice
-        & (centre.bt11 > limits.ice.thin_bt11)
-        & np.where(np.isnan(centre.r066), iced, centre.r066 < limits.ice.thin_r066)
-    )
-    glaciating = (centre.bt11 < height.glaciating_bt11) & (centre.bt86 > centre.bt11)
-    towering = (centre.lsd_r066 > texture.towering_r066) & (centre.lsd_bt11 > texture.broken_bt11)
-    freezing = centre.bt11 < height.freezing_bt11
-    return _first(
-        [
-            (centre.bt11 < height.high_bt11, SceneType.HIGH_CLOUD),
-            (thin, SceneType.CIRRUS),
-            ((centre.bt11 < height.middle_bt11) | glaciating | (freezing & towering), SceneType.MID_HIGH_CLOUD),
-            (freezing | (centre.lsd_bt11 > texture.layer_bt11), SceneType.MID_LOW_CLOUD),
-        ],
-        SceneType.LOW_CLOUD,
-    )
+@inline
+def _cloud_type(centre: _Centre, ice: bool, limits: Limits) -> SceneType:
+    """Step 3."""
+    if centre.bt11 < limits.height_high_bt11:
+        return SceneType.HIGH_CLOUD
+    if np.isnan(centre.r066):
+        see_through = centre.bt86 - centre.bt11 > centre.bt11 - centre.bt12
+    else:
+        see_through = centre.r066 < limits.ice_thin_r066
+    if ice & see_through & (centre.bt11 > limits.ice_thin_bt11):
+        return SceneType.CIRRUS
+    glaciating = (centre.bt11 < limits.height_glaciating_bt11) & (centre.bt86 > centre.bt11)
+    towering = (centre.lsd_r066 > limits.texture_towering_r066) & (centre.lsd_bt11 > limits.texture_broken_bt11)
+    freezing = centre.bt11 < limits.height_freezing_bt11
+    if (centre.bt11 < limits.height_middle_bt11) | glaciating | (freezing & towering):
+        return SceneType.MID_HIGH_CLOUD
+    return SceneType.MID_LOW_CLOUD if freezing | (centre.lsd_bt11 > limits.texture_layer_bt11) else SceneType.LOW_CLOUD

@@ -11,6 +11,9 @@ from streamproc.algorithms.ml.classes import CLASS_COUNT, NO_CLASS
 from streamproc.algorithms.ml.gaussians import Gaussians, Moments, Spread
 
 SETTLED_PERCENT = 6.0
+# In a warm start each stored class counts as this share of the pixels. Without it small classes drift along the
+# cloud's edge for many rounds, and the mask gets no better.
+EARLIER_WEIGHT = 0.2
 # Work is cut at fixed places and summed in order, so the thread count cannot change a digit.
 PART_PIXELS = 8192
 
@@ -42,8 +45,12 @@ def iterate(
     noise: NDArray[np.float64],
     max_iterations: int = 20,
     spread: Spread = map,
+    earlier: Gaussians | None = None,
 ) -> Fit | None:
-    """Iterate from `classes` on a `cut` feature matrix without gaps. None if no class is large enough."""
+    """Iterate from `classes` on a `cut` feature matrix without gaps. None if no class is large enough.
+
+    `earlier` classes, on the same features, anchor the iteration. The result is from this granule's pixels alone.
+    """
     moments = Moments(features, parts[0][features].mean(axis=1, dtype=np.float64))
 
     def follow(old: NDArray[np.uint8], new: NDArray[np.uint8]) -> Gaussians | None:
@@ -55,6 +62,9 @@ def iterate(
     iterations = 0
     while gaussians is not None:
         previous = classes
+        if earlier:
+            members = moments.counts[gaussians.numbers] / len(classes)
+            gaussians = gaussians.drawn_towards(earlier, EARLIER_WEIGHT / (EARLIER_WEIGHT + members))
         classes = np.concatenate([part.classes for part in spread(Classifier(gaussians).assign, parts)])
         iterations += 1
         matrix = classification_matrix(previous, classes)

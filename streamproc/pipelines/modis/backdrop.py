@@ -5,7 +5,9 @@ import numpy as np
 from streamproc.pipelines.modis.method import Chunk
 
 _LONGEST_SIDE = 1100
-_BLACK_KELVIN, _WHITE_KELVIN = 305.0, 210.0
+_BLACK_KELVIN, _WHITE_KELVIN = 325.0, 210.0
+# What the clear air itself reflects; left in, it turns land blue.
+_HAZE = {"r066": 0.02, "r055": 0.04, "r047": 0.08}
 
 
 class Backdrop:
@@ -18,8 +20,8 @@ class Backdrop:
         shown = np.s_[chunk.inner.start + skipped : chunk.inner.stop : self.step, :: self.step]
         heat = (chunk.swath.band("bt11")[shown] - _BLACK_KELVIN) / (_WHITE_KELVIN - _BLACK_KELVIN)
         top = (chunk.rows.start + skipped) // self.step
-        for channel, role in enumerate(("r066", "r055", "r047")):
+        for channel, (role, haze) in enumerate(_HAZE.items()):
             # The square root lifts dark land and sea, as the eye does.
-            light = np.sqrt(np.maximum(chunk.swath.band(role)[shown], 0))
+            light = np.sqrt(np.maximum(chunk.swath.band(role)[shown] - haze, 0))
             np.copyto(light, heat, where=np.isnan(light))
             self.image[top : top + len(light), :, channel] = 255 * np.fmin(np.fmax(light, 0), 1)

@@ -29,7 +29,7 @@ class Features:
     """All that the second walk needs of a chunk."""
 
     rows: slice
-    values: NDArray[np.float32]
+    pixels: Pixels
     wanted: dict[str, NDArray[np.bool_]]
     """The pixels of each lighting that the chunk has."""
 
@@ -80,7 +80,16 @@ class MaximumLikelihood:
         fine = None
         if self._granule.has_fine_texture and "day" in wanted:
             fine = self._granule.read_fine_texture(chunk.rows.start, chunk.rows.stop)
-        return Features(chunk.rows, build_features(chunk.swath, chunk.inner, fine), wanted)
+        columns = self._granule.columns
+        pixels = Pixels(
+            build_features(chunk.swath, chunk.inner, fine),
+            chunk.tests.bits.ravel(),
+            chunk.tests.applied.ravel(),
+            zenith,
+            chunk.swath.height[chunk.inner].ravel(),
+            np.arange(chunk.rows.start * columns, chunk.rows.stop * columns),
+        )
+        return Features(chunk.rows, pixels, wanted)
 
     def early(self, features: Features, mask: Mask) -> None:
         """Improve the chunk's threshold mask, in place, with the stored classes."""
@@ -88,19 +97,11 @@ class MaximumLikelihood:
         for light in self._lightings:
             if light.recalled.model and light.name in features.wanted:
                 labels = Labels(mask.cloudy.ravel(), mask.probability.ravel(), unkept, unkept.copy())
-                light.recalled.model.label(features.values, features.wanted[light.name], labels)
+                light.recalled.model.label(features.pixels, features.wanted[light.name], labels)
 
-    def observe(self, chunk: Chunk, features: Features) -> None:
-        columns = self._granule.columns
-        pixels = Pixels(
-            features.values,
-            chunk.tests.bits.ravel(),
-            chunk.tests.applied.ravel(),
-            chunk.swath.solar_zenith[chunk.inner].ravel(),
-            chunk.swath.height[chunk.inner].ravel(),
-            np.arange(chunk.rows.start * columns, chunk.rows.stop * columns),
-        )
-        measured = np.isfinite(features.values[FEATURE_INDEX["bt11"]]) | (chunk.tests.level.ravel() != UNDETERMINED)
+    def observe(self, features: Features) -> None:
+        pixels = features.pixels
+        measured = np.isfinite(pixels.features[FEATURE_INDEX["bt11"]]) | (pixels.bits & 1 == 1)
         for light in self._lightings:
             if light.name in features.wanted:
                 light.sample.offer(pixels, features.wanted[light.name] & measured)
@@ -119,7 +120,7 @@ class MaximumLikelihood:
         labels = Labels(mask.cloudy.ravel(), mask.probability.ravel(), classes, types)
         for light in self._lightings:
             if light.outcome and light.name in features.wanted:
-                counts = light.outcome.model.label(features.values, features.wanted[light.name], labels)
+                counts = light.outcome.model.label(features.pixels, features.wanted[light.name], labels)
                 with self._lock:
                     light.class_pixels += counts
 

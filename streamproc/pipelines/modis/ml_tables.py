@@ -26,6 +26,7 @@ def class_tables(outcome: Outcome, class_pixels: NDArray[np.int64]) -> dict[str,
     return {
         "class_centre": centres,
         "class_type": column(outcome.model.types),
+        "class_pure": column(outcome.model.pure.astype(np.uint8)),
         "class_pixels": class_pixels.astype(np.int32),
         "class_neighbour": column(
             np.where(apart.neighbour < 0, np.uint8(NO_CLASS), gaussians.numbers[apart.neighbour])

@@ -157,7 +157,7 @@ class _Run:
                 if self.source == "ml":
                     self.ml.early(features, early)
             with self.timed("ml_sample"):
-                self.ml.observe(chunk, features)
+                self.ml.observe(features)
         self.arrays["cloudy"][rows], self.arrays["cloud_probability"][rows] = early.cloudy, early.probability
         for name, method in self.others.items():
             with self.timed(name):

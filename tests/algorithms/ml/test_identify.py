@@ -50,7 +50,7 @@ def named(shares=(), **features):
     centre = np.full((len(FEATURE_NAMES), 1), np.nan)
     for name, value in features.items():
         centre[FEATURE_INDEX[name]] = value
-    setting = vars(Setting.of_sun(np.array([0.6]))) | {name: np.array([value]) for name, value in dict(shares).items()}
+    setting = Setting.of_sun(np.array([0.6]))._asdict() | {name: np.array([value]) for name, value in dict(shares).items()}
     return SceneType(identify(centre, Setting(**setting))[0])
 
 
