@@ -16,11 +16,12 @@ import uuid
 from pathlib import Path
 
 import psutil
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from streamproc.messages import Arrival, DeadLetter, MaskChunk, ProductNotice
 from streamproc.service import kafka, provision
-from streamproc.service.broker import die_with_parent, throwaway_broker
+from streamproc.service.broker import ApacheKafka, die_with_parent, throwaway_broker
 from streamproc.service.lag import measure
 from streamproc.service.stored_state import read_state
 from streamproc.settings import Settings
@@ -50,6 +51,12 @@ def shared_broker():
     broker.start()
     atexit.register(broker.stop, signal.SIGKILL)
     return broker
+
+
+def needs_apache_kafka():
+    """Under CI, `throwaway_broker` raises rather than fall back, so nothing is skipped there."""
+    if not isinstance(throwaway_broker(Path(), 0, Settings()), ApacheKafka):
+        pytest.skip("needs Apache Kafka, whose jars cannot be had")
 
 
 class WorkerProcess:
@@ -89,9 +96,15 @@ class WorkerProcess:
             with error:
                 return error.code, error.read().decode()
 
+    def is_ready(self):
+        try:
+            return "Ready" in self.log() and self.get("/readyz")[0] == 200
+        except OSError:
+            return False
+
     def wait_ready(self):
-        self.wait_for_log(r"\bReady\b")
-        wait_until(lambda: self.get("/readyz")[0] == 200, "readiness")
+        self.wait_for_log("Ready")
+        wait_until(self.is_ready, "readiness")
         return self
 
     def metric(self, name, **labels):
@@ -173,8 +186,8 @@ class Deployment:
         uris = [str(path) for path in paths]
         self.send((Arrival(uris=uris, **fields) if len(uris) > 1 else Arrival(uri=uris[0], **fields)).to_bytes())
 
-    def records(self, topic):
-        return kafka.run_client(kafka.read_topics(self.settings, topic))
+    def records(self, *topics):
+        return kafka.run_client(kafka.read_topics(self.settings, *topics))
 
     def messages(self, topic, kind, count):
         def enough():
@@ -208,3 +221,13 @@ class Deployment:
     def wait_idle(self):
         """Until every event so far has been handled and committed."""
         wait_until(lambda: self.lag() == 0, "the workers to catch up", every=0.25)
+
+    def wait_until_nothing_waits(self):
+        """Idle, and with no granule waiting for a file."""
+
+        def is_over():
+            self.wait_idle()
+            waiting = any(worker.metric("streamproc_pending_scenes") for worker in self.workers if worker.is_alive)
+            return not waiting and not self.lag()
+
+        wait_until(is_over, "every scene to end", every=0.25)

@@ -54,7 +54,7 @@ def demo(files: tuple[str, ...], stay: bool, settings: Settings) -> None:
     console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
     settings = settings.model_copy(update={"log_level": "warning"})
     configure_logging(settings)
-    logging.getLogger("streamproc.service.publisher").disabled = True  # dead letters are reported at the end
+    logging.getLogger("streamproc.service.letters").disabled = True  # dead letters are reported at the end
     exit_on_signals()
     with tempfile.TemporaryDirectory(prefix="streamproc-demo-") as scratch:
         with console.status("Finding Kafka (fetched once, 44 MB)"):

@@ -27,7 +27,7 @@ def run(settings: Settings) -> None:
     from streamproc.service.worker import WorkerFailed, run_worker
 
     configure_logging(settings)
-    roots = (*settings.input_root, *(str(folder.absolute()) for folder in settings.watch)) or (str(Path.cwd()),)
+    roots = (*settings.input_root, *map(str, settings.watch)) or (str(Path.cwd()),)
     settings = settings.model_copy(update={"input_root": roots})
     try:
         run_worker(

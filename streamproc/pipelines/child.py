@@ -16,6 +16,7 @@ from multiprocessing.process import BaseProcess
 from typing import Any, Self
 
 from streamproc.errors import StreamprocError, observe_files
+from streamproc.readers.damage import DamagedFileError
 
 _NAME_BYTES = 4096
 
@@ -76,6 +77,8 @@ class Child:
             except BaseException:
                 self.close()  # it is in mid-call, and its next answer would be taken for another call's
                 raise
+            if isinstance(value, DamagedFileError):
+                self.close()  # the library may have spoilt its heap, and the next file would take the blame
         if kind == "refused":
             raise value
         if kind == "bug":

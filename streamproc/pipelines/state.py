@@ -15,10 +15,15 @@ STATE_FORMAT = 1
 REMEMBERED_SCENES = 512
 
 
-class StateRecord(BaseModel):
-    """The state under one key."""
+class _Stamp(BaseModel):
+    """All that a later format is sure to share with this one."""
 
     format: int = STATE_FORMAT
+
+
+class StateRecord(_Stamp):
+    """The state under one key."""
+
     key: str
     applied: dict[str, int] = {}
     """The latest scenes finished, oldest first, each with its revision."""
@@ -27,9 +32,6 @@ class StateRecord(BaseModel):
     memory: dict[str, Any] = {}
     tickets: list[str] = []
     """Digests of the inputs of the latest scenes that a worker ended, with a product or a dead letter."""
-
-    def has_finished(self, scene: Scene) -> bool:
-        return self.applied.get(scene.scene_id, 0) >= scene.revision
 
     def after(self, scene: Scene, memory: dict[str, Any]) -> Self:
         """The record once `scene` is done. A scene that comes again leaves the memory as it is."""
@@ -49,12 +51,11 @@ class StateRecord(BaseModel):
     def from_bytes(cls, raw: bytes | str, source: str) -> Self:
         """Read a stored record. `source` names where it was stored, for the error."""
         try:
-            record = cls.model_validate_json(raw)
+            if (version := _Stamp.model_validate_json(raw).format) > STATE_FORMAT:
+                raise InputError(source, f"state format {version} needs a newer streamproc")
+            return cls.model_validate_json(raw)
         except ValidationError as error:
             raise InputError(source, f"not a streamproc state record: {error.errors()[0]['msg']}") from None
-        if record.format > STATE_FORMAT:
-            raise InputError(source, f"state format {record.format} needs a newer streamproc")
-        return record
 
 
 class StateFolder:

@@ -76,7 +76,7 @@ class Stream:
             broker_commit_every=None,
             broker_max_poll_records=8,
             consumer_auto_offset_reset="earliest",
-            stream_buffer_maxsize=512,
+            stream_buffer_maxsize=1_000_000,  # never reached: the mended consumer holds back single partitions
             stream_recovery_delay=0,
             store="memory://",
             datadir=settings.data_dir / "faust",
@@ -112,7 +112,7 @@ class Stream:
         self.app.agent(self.app.topic(topic, allow_empty=True, **_RAW), name=name)(run)
 
     def crash_reason(self) -> BaseException | None:
-        return self.failure or self.app.crash_reason
+        return self.failure or self.app.crash_reason or self.consumer.unseen_failure()
 
 
 def _credentials(settings: ServiceSettings) -> Any:

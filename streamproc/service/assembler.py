@@ -12,7 +12,7 @@ from streamproc.service.app import Stream
 from streamproc.service.compute import Children
 from streamproc.service.faults import MAY_PASS, back_off, kind_of, patience
 from streamproc.service.intake import Intake
-from streamproc.service.letters import cause_of, letter
+from streamproc.service.letters import Postbox, cause_of
 from streamproc.service.logs import about_scene, reached
 from streamproc.service.progress import Lease, Turn
 from streamproc.service.records import Announcement, Assembly, Parcel, digest
@@ -25,12 +25,15 @@ log = logging.getLogger(__name__)
 
 
 class Assembler:
-    def __init__(self, settings: Settings, stream: Stream, children: Children, intake: Intake) -> None:
+    def __init__(
+        self, settings: Settings, stream: Stream, children: Children, intake: Intake, postbox: Postbox
+    ) -> None:
         self._settings = settings
         self._stream = stream
         self._publisher = stream.publisher
         self._children = children
         self._intake = intake
+        self._postbox = postbox
         self.table = stream.table("assembly", stream.publisher.topics.assembly_changelog)
         # An index of the table, made again after each rebalance.
         self.waiting: dict[str, Assembly] = {}
@@ -46,13 +49,16 @@ class Assembler:
         group: Assembly | None = before
         with about_scene(key):
             if parcel.announcement is None:
-                if before.due_at is not None and before.due_at <= now:
-                    group = await (self._retry(turn, before, before.retry) if before.retry else self._settle(before))
+                due = before.due_at is not None and before.due_at <= now
+                if due and before.retry:
+                    group = await self._retry(turn, before, before.retry)
+                elif due:
+                    group = await self._settle(turn, before)
                 self._alarmed.pop(key, None)
             elif parcel.kind == "retry":
                 group = await self._retry(turn, before, parcel.announcement)
             else:
-                group = await self._add(before, parcel, parcel.announcement, now)
+                group = await self._add(turn, before, parcel, parcel.announcement)
             if group != before:
                 await self._store(turn, key, group)
                 reached("group stored")
@@ -75,34 +81,34 @@ class Assembler:
                     self._alarmed[key] = group.due_at
                     await self._publisher.send(self._publisher.topics.files, key, Parcel(kind="alarm").to_bytes())
 
-    async def _add(self, group: Assembly, parcel: Parcel, announcement: Announcement, now: datetime) -> Assembly:
+    async def _add(self, turn: Turn, group: Assembly, parcel: Parcel, announcement: Announcement) -> Assembly:
+        now = datetime.now(UTC)
         merged = gathering.with_files(group, parcel.files, announcement, now, self._settings)
         for refusal in parcel.refusals:
             again = announcement.id if announcement.reprocess else ""
             letter_id = digest(refusal.uri, refusal.fingerprint, refusal.cause, again)
             if letter_id not in merged.seen:
                 uris = list(dict.fromkeys([*(file.uri for file in merged.files), refusal.uri]))
-                await self._dead_letter(merged, letter_id, "file", refusal.uri, refusal.cause, announcement.event, uris)
+                about = {"file": refusal.uri, "scene_id": _scene_id(group), "event": announcement.event, "uris": uris}
+                await self._postbox.post(turn, id=letter_id, stage="file", cause=refusal.cause, **about)
                 merged = gathering.with_refusal(merged, refusal, letter_id)
         if merged == group:
             log.info("A repeat, ignored; `streamproc submit --reprocess` does it again")
         elif merged.due_at is not None and not merged.missing_required and merged.due_at <= now:
-            return await self._settle(merged)
+            return await self._settle(turn, merged)
         elif lacking := merged.due_at and [*merged.missing_required, *merged.missing_wanted]:
             log.info("Waiting until %s for %s", f"{merged.due_at:%H:%M:%S} UTC", " and ".join(lacking))
         return merged
 
-    async def _settle(self, group: Assembly) -> Assembly:
+    async def _settle(self, turn: Turn, group: Assembly) -> Assembly:
         """The waiting is over: send the scenes on, or say why there are none."""
         uris = [file.uri for file in group.files]
         done = group.model_copy(update={"due_at": None, "fault": "", "fault_since": None, "event": ""})
         if group.missing_required:
             if gathering.absence_is_explained(group, self._settings):
                 return done
-            file, cause = (
-                uris[0],
-                f"waited {self._settings.required_wait:g} s for {' and '.join(group.missing_required)}",
-            )
+            file = uris[0]
+            cause = f"waited {self._settings.required_wait:g} s for {' and '.join(group.missing_required)}"
         else:
             try:
                 scenes = await self._children.read("streamproc.pipelines.scenes:plan", group.files, self._settings)
@@ -111,13 +117,15 @@ class Assembler:
                     return self._postponed(group, error)
                 file, cause = getattr(error, "file", None) or uris[0], cause_of(error)
             else:
+                stamp = {"arrived_at": group.arrived_at, "request": group.request, "revision": group.dispatches + 1}
                 for scene in scenes:
-                    stamped = scene.model_copy(update={"arrived_at": group.arrived_at, "request": group.request})
+                    stamped = scene.model_copy(update=stamp)
                     await self._publisher.send(self._publisher.topics.scenes, scene.state_key, stamped.to_bytes())
                 reached("scene sent")
-                return done.model_copy(update={"dispatched": True})
+                return done.model_copy(update={"dispatches": group.dispatches + 1})
         letter_id = digest(group.key, group.request, *((file.uri, file.fingerprint) for file in group.files))
-        await self._dead_letter(group, letter_id, "assembly", file, cause, group.event, uris)
+        about = {"file": file, "scene_id": _scene_id(group), "event": group.event, "uris": uris}
+        await self._postbox.post(turn, id=letter_id, stage="assembly", cause=cause, **about)
         return done
 
     async def _retry(self, turn: Turn, parked: Assembly, announcement: Announcement) -> Assembly | None:
@@ -133,15 +141,6 @@ class Assembler:
         pause = max(0.05, min(back_off(waited), patience(error, self._settings) - waited))
         fault = {"fault": str(error), "fault_kind": kind, "fault_since": group.fault_since or now}
         return group.model_copy(update={"due_at": now + timedelta(seconds=pause), **fault})
-
-    async def _dead_letter(
-        self, group: Assembly, letter_id: str, stage: str, file: str, cause: str, event: str, uris: list[str]
-    ) -> None:
-        scene_id = None if group.key.startswith("unknown/") else group.key
-        await self._publisher.dead_letter(
-            letter(id=letter_id, stage=stage, cause=cause, file=file, scene_id=scene_id, event=event, uris=uris)
-        )
-        reached("dead letter sent")
 
     async def _store(self, turn: Turn, key: str, group: Assembly | None) -> None:
         if group is not None:
@@ -173,6 +172,10 @@ class Assembler:
             if group.fault:
                 self._publisher.faults.show(key, group.fault_kind, group.fault)
         self._publisher.metrics.pending_scenes.set(len(self.waiting))
+
+
+def _scene_id(group: Assembly) -> str | None:
+    return None if group.key.startswith("unknown/") else group.key
 
 
 def _waited(group: Assembly) -> float:

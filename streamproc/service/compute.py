@@ -8,7 +8,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from streamproc.errors import StreamprocError
+from streamproc.errors import SettingsError, StreamprocError
 from streamproc.pipelines.child import Child, ChildDied
 from streamproc.settings import Settings
 
@@ -25,6 +25,8 @@ class WarmChild:
         self._settings = settings
         self._child = Child()
         self._closed = False
+        self.refusal: SettingsError | None = None
+        """Why no scene could be made with these settings, if warming up has shown that."""
         self._thread = ThreadPoolExecutor(1)
         self._warming = self._thread.submit(self._warm)
 
@@ -69,6 +71,8 @@ class WarmChild:
     def _warm(self) -> None:
         try:
             self._call(self._warm_up, self._settings, timeout=_WARM_UP_SECONDS)
+        except SettingsError as error:
+            self.refusal = error
         except StreamprocError as error:
             if not self._closed:
                 log.warning("Warming up failed, so the first scene will be slow: %s", error)

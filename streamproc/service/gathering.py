@@ -27,12 +27,12 @@ def with_files(
     opened_at = group.opened_at if group.due_at else now
     if lacking.required:
         due_at = opened_at + timedelta(seconds=settings.required_wait)
-    elif announcement.whole or not (lacking.wanted or group.dispatched):
+    elif announcement.whole or not (lacking.wanted or group.dispatches):
         due_at = now
     elif group.due_at and not group.missing_required:
         due_at = group.due_at
     else:
-        wait = min(settings.wanted_wait, GATHER_SECONDS) if group.dispatched else settings.wanted_wait
+        wait = min(settings.wanted_wait, GATHER_SECONDS) if group.dispatches else settings.wanted_wait
         due_at = now + timedelta(seconds=wait)
     return remembering(group, *versions).model_copy(
         update={

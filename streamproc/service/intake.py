@@ -53,17 +53,19 @@ class Intake:
                 if isinstance(error, MAY_PASS) and waited < patience(error, self._settings):
                     raise
                 refusal = await asyncio.to_thread(self._refusal, uri, error)
-                parcels[group_key(refusal.named) if refusal.named else f"unknown/{digest(uri)}"].refusals.append(
-                    refusal
-                )
+                key = group_key(refusal.named) if refusal.named else f"unknown/{digest(uri)}"
+                parcels[key].refusals.append(refusal)
         for key, parcel in parcels.items():
             await self._publisher.send(self._publisher.topics.files, key, parcel.to_bytes())
 
     def _announcements(self, turn: Turn) -> list[Announcement]:
         message, limit = turn.message, self._settings.max_event_kb
         if (size := len(message.value or b"")) > limit * 1024:
-            raise InputError("event", f"the event has {size} bytes, over the limit of {limit} kB (see --max-event-kb)")
-        arrivals = decode(message.value, message.headers, out=self._settings.out)
+            raise StreamprocError(f"the event has {size} bytes, over the limit of {limit} kB (see --max-event-kb)")
+        try:
+            arrivals = decode(message.value, message.headers, out=self._settings.out)
+        except InputError as error:
+            raise StreamprocError(f"the event {error.cause}") from None
         recorded_at = datetime.fromtimestamp(message.timestamp, UTC) if message.timestamp > 0 else datetime.now(UTC)
         announcements = [
             Announcement(
@@ -77,7 +79,7 @@ class Intake:
             for index, arrival in enumerate(arrivals)
         ]
         if (count := sum(len(announcement.uris) for announcement in announcements)) > MOST_FILES:
-            raise InputError("event", f"the event names {count} files, over the limit of {MOST_FILES}")
+            raise StreamprocError(f"the event names {count} files, over the limit of {MOST_FILES}")
         return announcements
 
     def _refusal(self, uri: str, error: StreamprocError) -> Refusal:

@@ -174,16 +174,18 @@ async def partitions_of(settings: KafkaSettings, names: Iterable[str]) -> list[T
     ]
 
 
-async def read_topics(settings: KafkaSettings, *names: str) -> list[ConsumerRecord]:
-    """Everything that the topics hold now, in order within each partition."""
+async def read_topics(settings: KafkaSettings, *names: str, last: int | None = None) -> list[ConsumerRecord]:
+    """What the topics hold now, in order within each partition: everything, or the `last` records of each."""
     partitions = await partitions_of(settings, names)
     records: list[ConsumerRecord] = []
     if not partitions:
         return records
     async with open_consumer(settings, fetch_max_wait_ms=50) as consumer:
         consumer.assign(partitions)
-        for partition, end in (await consumer.end_offsets(partitions)).items():
-            while await consumer.position(partition) < end:
-                batch = await consumer.getmany(partition, timeout_ms=200)
-                records += [record for record in batch.get(partition, []) if record.offset < end]
+        starts, ends = await consumer.beginning_offsets(partitions), await consumer.end_offsets(partitions)
+        for partition, start in starts.items():
+            consumer.seek(partition, start if last is None else max(start, ends[partition] - last))
+        while any([await consumer.position(partition) < end for partition, end in ends.items()]):
+            for partition, batch in (await consumer.getmany(timeout_ms=200)).items():
+                records += [record for record in batch if record.offset < ends[partition]]
     return records

@@ -6,7 +6,12 @@ from dataclasses import dataclass, field
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.errors import KafkaError
+from aiokafka.errors import (
+    GroupCoordinatorNotAvailableError,
+    GroupLoadInProgressError,
+    KafkaError,
+    NotCoordinatorForGroupError,
+)
 
 from streamproc.service.faults import Faults
 from streamproc.service.kafka import BrokerError, open_admin, open_consumer, partitions_of, topics
@@ -14,6 +19,9 @@ from streamproc.settings.service import KafkaSettings
 
 _POLL_SECONDS = 1.0
 _ANSWER_SECONDS = 8.0
+# A new cluster sets up its group coordinator when it is first asked for one.
+_SETTING_UP = (GroupCoordinatorNotAvailableError, GroupLoadInProgressError, NotCoordinatorForGroupError)
+_SETTING_UP_SECONDS = 30
 
 
 @dataclass(frozen=True)
@@ -59,13 +67,15 @@ class LagWatch:
         }
 
     async def follow(self) -> None:
+        began = time.monotonic()
         while True:
             try:
                 await self._follow_while_connected()
             except (KafkaError, OSError, BrokerError) as error:
                 self.away_at = time.monotonic()
                 cause = str(error) if isinstance(error, BrokerError) else "Kafka does not answer"
-                self._faults.retrying(self, "broker", cause)
+                if not isinstance(error, _SETTING_UP) or self.away_at - began > _SETTING_UP_SECONDS:
+                    self._faults.retrying(self, "broker", cause)
                 await asyncio.sleep(_POLL_SECONDS)
 
     async def _follow_while_connected(self) -> None:

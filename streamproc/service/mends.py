@@ -5,10 +5,12 @@ These classes lean on the insides of the pinned Faust and aiokafka. tests/servic
 
 import asyncio
 from collections.abc import Container, Iterator, Mapping
+from contextlib import suppress
 from typing import Any, ClassVar
 
 import faust
 from aiokafka import AIOKafkaConsumer
+from aiokafka.errors import KafkaError
 from faust.tables import TableManager
 from faust.tables.recovery import Recovery
 from faust.transport.drivers import aiokafka as driver
@@ -17,6 +19,7 @@ from faust.types import TP
 from streamproc.service.progress import Interrupted, Lease, Progress
 
 FETCH_WAIT_MS = 200
+MOST_QUEUED = 64
 _POLL_SECONDS = 0.25
 
 
@@ -58,25 +61,35 @@ class ConsumerThread(driver.AIOKafkaConsumerThread):
     async def _fetch_records(
         self, consumer: AIOKafkaConsumer, active_partitions: Any, timeout: Any = None, max_records: Any = None
     ) -> Any:
-        fetchable: Any = self._fetchable(active_partitions)
+        fetchable: Any = _Fetchable(self.consumer)
         records = await super()._fetch_records(consumer, fetchable, _POLL_SECONDS, max_records)
         if self.consumer.lease is not None:
             assignment = consumer._subscription.subscription.assignment
             for partition in assignment.tps:
-                if (state := assignment.state_value(partition)).has_valid_position:
-                    last = records[partition][-1].offset if partition in records else None
-                    self.consumer.progress.fetched(partition, last, state.position)
+                if self.consumer._is_changelog_tp(partition):
+                    # aiokafka stops fetching for 200 ms whenever it gets a record that nobody takes.
+                    consumer.pause(partition)
+                elif (state := assignment.state_value(partition)).has_valid_position:
+                    offsets = [record.offset for record in records.get(partition, ())]
+                    self.consumer.progress.fetched(partition, offsets, state.position)
         return records
 
-    def _fetchable(self, active_partitions: set[TP]) -> Container[TP]:
-        return _Fetchable(self.consumer)
+    def unseen_failure(self) -> BaseException | None:
+        """aiokafka halts until `getmany` has raised its error, and Faust fetches without calling that."""
+        consumer = self._consumer
+        if consumer is None or consumer._closed or consumer._coordinator is None:
+            return None
+        tasks = consumer._coordinator._coordination_task, consumer._fetcher._fetch_task
+        ended = (task.exception() for task in tasks if task.done() and not task.cancelled())
+        return consumer._coordinator._pending_exception or next(filter(None, ended), None)
 
     async def confirm_membership(self, generation: int) -> None:
         coordinator = self._ensure_consumer()._coordinator
         while coordinator.generation == generation:
-            await coordinator.ensure_coordinator_known()
-            if await coordinator._do_heartbeat():
-                return
+            with suppress(KafkaError):
+                await coordinator.ensure_coordinator_known()
+                if await coordinator._do_heartbeat():
+                    return
             await asyncio.sleep(0.2)
         raise Interrupted
 
@@ -100,8 +113,15 @@ class Consumer(driver.Consumer):
 
     def may_fetch(self, partition: TP) -> bool:
         """Faust resumes source partitions before it seeks, then empties the queues. So they wait for the lease."""
-        allowed = self._generation if self._is_changelog_tp(partition) else self.lease
-        return allowed is not None and partition in self._active_partitions
+        if partition not in self._active_partitions:
+            return False
+        if self._is_changelog_tp(partition):
+            return self._generation is not None
+        # When an agent's queue is full, Faust stops reading every topic: a backlog of scenes would halt the intake.
+        return self.lease is not None and self.progress.queued(partition) < MOST_QUEUED
+
+    def unseen_failure(self) -> BaseException | None:
+        return self._thread.unseen_failure()
 
     def on_recovered(self, generation: int) -> None:
         if generation == self._generation and not self._leaving:
@@ -157,6 +177,10 @@ class Consumer(driver.Consumer):
 
 
 class _Recovery(Recovery):
+    async def _wait(self, coro: Any, timeout: Any = None) -> None:
+        """Faust takes a time-out here for a shutdown, and never recovers a table again."""
+        await super()._wait(coro)
+
     async def on_recovery_completed(self, generation_id: int = 0) -> None:
         await super().on_recovery_completed(generation_id)
         consumer: Any = self.app.consumer

@@ -7,6 +7,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 
 from streamproc.messages import Instrument, ProductNotice
 
+THRESHOLD_SOURCES = ("dip", "labels", "previous", "neighbour", "default")
 _SECONDS = (0.05, 0.1, 0.25, 0.5, 1, 2, 3.5, 5, 10, 20, 30, 60, 120, 300, 900, 3600)
 
 disable_created_metrics()
@@ -57,6 +58,8 @@ class Metrics:
                 self.scenes.labels(instrument, outcome)
         for stage in ("event", "file", "assembly", "scene"):
             self.dead_letters.labels(stage)
+        for source in THRESHOLD_SOURCES:
+            self.threshold_sources.labels(source)
         for start in ("warm", "cold", "rejected"):
             self.ml_starts.labels(start)
         for fault in ("broker", "storage", "missing_file"):

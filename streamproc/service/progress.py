@@ -63,6 +63,7 @@ class Progress:
         self._readers: dict[str, list[str]] = defaultdict(list)
         self._finished: dict[tuple[str, TP], int] = {}
         self._fetched: dict[TP, tuple[int, int]] = {}
+        self._first: dict[TP, int] = {}
 
     def add_reader(self, agent: str, topic: str) -> None:
         self._readers[topic].append(agent)
@@ -70,11 +71,14 @@ class Progress:
     def reset(self) -> None:
         self._finished.clear()
         self._fetched.clear()
+        self._first.clear()
 
-    def fetched(self, partition: TP, last_offset: int | None, position: int) -> None:
+    def fetched(self, partition: TP, offsets: list[int], position: int) -> None:
         """Called on the consumer's thread. The position can be past the last event: a transaction leaves a marker."""
         if partition.topic in self._readers:
-            handed_out = self._fetched.get(partition, (0, 0))[0] if last_offset is None else last_offset + 1
+            if offsets:
+                self._first.setdefault(partition, offsets[0])
+            handed_out = offsets[-1] + 1 if offsets else self._fetched.get(partition, (0, 0))[0]
             self._fetched[partition] = handed_out, position
 
     @contextmanager
@@ -98,5 +102,14 @@ class Progress:
         if partition not in self._fetched:
             return None
         handed_out, position = self._fetched[partition]
-        finished = min(self._finished.get((agent, partition), 0) for agent in self._readers[partition.topic])
+        finished = self._finished_by_all(partition)
         return position if finished >= handed_out else finished or None
+
+    def queued(self, partition: TP) -> int:
+        """Events that were handed out and are not finished."""
+        handed_out, _ = self._fetched.get(partition, (0, 0))
+        return max(0, handed_out - max(self._first.get(partition, 0), self._finished_by_all(partition)))
+
+    def _finished_by_all(self, partition: TP) -> int:
+        agents = self._readers.get(partition.topic, ())
+        return min((self._finished.get((agent, partition), 0) for agent in agents), default=0)

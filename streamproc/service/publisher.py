@@ -1,7 +1,6 @@
 """Sending, with the broker's acknowledgement awaited. Faust's `send` only enqueues, and a refusal goes unseen."""
 
 import asyncio
-import logging
 import time
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
@@ -11,16 +10,11 @@ from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError, MessageSizeTooLargeError, RecordListTooLargeError
 
 from streamproc.errors import StreamprocError
-from streamproc.messages import Arrival, DeadLetter
+from streamproc.messages import Arrival
 from streamproc.service.faults import Faults, back_off
 from streamproc.service.kafka import open_producer, topics
-from streamproc.service.logs import Redactor
 from streamproc.service.metrics import Metrics
 from streamproc.settings.service import KafkaSettings
-
-TEXT_LIMIT = 16_384
-
-log = logging.getLogger(__name__)
 
 
 class TooLarge(StreamprocError):
@@ -33,7 +27,6 @@ class Publisher:
         self.metrics = metrics
         self.faults = Faults(metrics)
         self._producer = producer
-        self._redact = Redactor(settings)
 
     async def send(
         self,
@@ -61,17 +54,6 @@ class Publisher:
         """Events with one key are read in order."""
         stamped = arrival.model_copy(update={"announced_at": arrival.announced_at or datetime.now(UTC)})
         await self.send(self.topics.granules, key, stamped.to_bytes())
-
-    async def dead_letter(self, letter: DeadLetter) -> None:
-        def clean(text: str) -> str:
-            return self._redact(text)[:TEXT_LIMIT].encode(errors="backslashreplace").decode()
-
-        texts = {name: clean(text) for name in ("cause", "file", "event") if (text := getattr(letter, name))}
-        uris = [uri if uri.startswith("/") and uri.isprintable() else clean(uri) for uri in letter.uris]
-        letter = letter.model_copy(update={**texts, "uris": uris})
-        await self.send(self.topics.dead_letters, letter.id, letter.to_bytes())
-        self.metrics.dead_letters.labels(letter.stage).inc()
-        log.error("Dead letter %s: %s", letter.id, f"{letter.file}: {letter.cause}" if letter.file else letter.cause)
 
 
 @asynccontextmanager

@@ -60,7 +60,8 @@ class Assembly(Message):
     seen: list[str] = []
     """Digests of the latest file versions and dead letters, by which repeats are known."""
     request: str = ""
-    dispatched: bool = False
+    dispatches: int = 0
+    """How many times its scenes have been sent on."""
     refused: list[SceneFile] = []
     """Files that already have a dead letter, so that their absence does not earn another."""
     event: str = ""

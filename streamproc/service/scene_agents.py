@@ -12,7 +12,7 @@ from streamproc.pipelines.state import StateRecord
 from streamproc.service.app import Stream
 from streamproc.service.compute import WarmChild
 from streamproc.service.faults import MAY_PASS, back_off, kind_of, patience
-from streamproc.service.letters import cause_of, event_text, letter
+from streamproc.service.letters import Postbox, cause_of, event_text
 from streamproc.service.logs import about_scene, reached
 from streamproc.service.metrics import seconds_since
 from streamproc.service.progress import Turn
@@ -59,7 +59,7 @@ class SceneRunner:
                     await self.attempts.put(turn, ticket, b"%d" % deaths if deaths else None)
                     self._publisher.faults.retrying(owner, kind_of(error), str(error))
                     await turn.lease.pause(min(back_off(waited), left))
-        raise ChildDied(f"set aside after {deaths} tries: {last_death.cause}", last_death.file)
+        raise ChildDied(f"set aside after {deaths} attempt(s): {last_death.cause}", last_death.file)
 
     async def forget(self, turn: Turn, ticket: str) -> None:
         if self.attempts.get(ticket):
@@ -71,9 +71,10 @@ class SceneRunner:
         sending: list[asyncio.Task[None]] = []
 
         def publish(chunk: MaskChunk) -> None:
-            if chunk.stage == "final" and chunk.row_start == 0:
-                reached("product written")
-            sending.append(asyncio.create_task(self._send_chunk(scene, chunk, first=not sending)))
+            with about_scene(scene.scene_id):
+                if chunk.stage == "final" and chunk.row_start == 0:
+                    reached("product written")
+                sending.append(asyncio.create_task(self._send_chunk(scene, chunk, first=not sending)))
 
         async with self._free:
             turn.carry_on()
@@ -99,13 +100,19 @@ class SceneRunner:
 
 class SceneAgent:
     def __init__(
-        self, instrument: Instrument, stream: Stream, runner: SceneRunner, tell: Callable[[ProductNotice], None]
+        self,
+        instrument: Instrument,
+        stream: Stream,
+        runner: SceneRunner,
+        postbox: Postbox,
+        tell: Callable[[ProductNotice], None],
     ) -> None:
         self.instrument = instrument
         self.table = stream.table(instrument, changelog_of(instrument, stream.publisher.topics))
         self._publisher = stream.publisher
         self._metrics = stream.publisher.metrics
         self._runner = runner
+        self._postbox = postbox
         self._tell = tell
 
     async def handle(self, turn: Turn) -> None:
@@ -121,47 +128,58 @@ class SceneAgent:
         with about_scene(scene.scene_id):
             stored = self.table.get(key)
             state = StateRecord.from_bytes(stored, key) if stored else StateRecord(key=key)
-            ticket = digest(scene.scene_id, scene.request, *sorted((f.uri, f.fingerprint) for f in scene.files))
-            if ticket in state.tickets:
+            made, tried = _tickets(scene)
+            if made in state.tickets or tried in state.tickets:
                 self._metrics.scenes.labels(self.instrument, "repeat").inc()
             else:
-                scene = scene.model_copy(update={"revision": state.applied.get(scene.scene_id, 0) + 1})
-                state = await self._process(turn, scene, ticket, state)
-                await self.table.put(turn, key, state.with_ticket(ticket).to_bytes())
+                revision = max(scene.revision, state.applied.get(scene.scene_id, 0) + 1)
+                scene = scene.model_copy(update={"revision": revision})
+                try:
+                    notice, changed = await self._runner.run(turn, scene, tried, state)
+                except StreamprocError as error:
+                    await self._give_up(turn, scene, tried, error)
+                    state = state.with_ticket(tried)
+                else:
+                    await self._announce(notice)
+                    state = _bounded(changed, state, scene).with_ticket(made)
+                await self.table.put(turn, key, state.to_bytes())
                 reached("state stored")
-            await self._runner.forget(turn, ticket)
+            await self._runner.forget(turn, tried)
             reached("scene finished")
 
-    async def _process(self, turn: Turn, scene: Scene, ticket: str, state: StateRecord) -> StateRecord:
-        try:
-            notice, changed = await self._runner.run(turn, scene, ticket, state)
-        except StreamprocError as error:
-            await self._give_up(turn, scene, ticket, error)
-            return state
+    async def _announce(self, notice: ProductNotice) -> None:
         reached("chunks sent")
-        await self._publisher.send(self._publisher.topics.products, scene.scene_id, notice.to_bytes())
+        await self._publisher.send(self._publisher.topics.products, notice.scene_id, notice.to_bytes())
         reached("product published")
         self._metrics.count_product(notice)
         self._tell(notice)
         cloudy = "undetermined" if notice.cloud_fraction is None else f"{notice.cloud_fraction:.0%} cloudy"
         log.info("Wrote %s (%s)", notice.path, cloudy)
-        if (size := len(changed.to_bytes())) > LARGEST_RECORD:
-            log.error("The state %s would grow to %d bytes, so it stays as it was", state.key, size)
-            return state.after(scene, state.memory)
-        return changed
 
     async def _give_up(self, turn: Turn, scene: Scene, ticket: str, error: StreamprocError) -> None:
         uris = [file.uri for file in scene.files]
-        await self._publisher.dead_letter(
-            letter(
-                id=ticket,
-                stage="scene",
-                cause=cause_of(error),
-                file=getattr(error, "file", None) or next(iter(uris), None),
-                scene_id=scene.scene_id,
-                event=event_text(turn.message),
-                uris=uris,
-            )
+        await self._postbox.post(
+            turn,
+            id=ticket,
+            stage="scene",
+            cause=cause_of(error),
+            file=getattr(error, "file", None) or next(iter(uris), None),
+            scene_id=scene.scene_id,
+            event=event_text(turn.message),
+            uris=uris,
         )
         self._metrics.scenes.labels(self.instrument, "dead_letter").inc()
-        reached("dead letter sent")
+
+
+def _tickets(scene: Scene) -> tuple[str, str]:
+    """How a repeat is known after a product, and after a dead letter. A renamed file deserves a try, not a product."""
+    versions = sorted(digest(file.kind, file.camera, file.projection, file.fingerprint) for file in scene.files)
+    made = digest(scene.scene_id, scene.request, *versions)
+    return made, digest(made, *sorted(file.uri for file in scene.files))
+
+
+def _bounded(changed: StateRecord, before: StateRecord, scene: Scene) -> StateRecord:
+    if (size := len(changed.to_bytes())) <= LARGEST_RECORD:
+        return changed
+    log.error("The state %s would grow to %d bytes, so it stays as it was", before.key, size)
+    return before.after(scene, before.memory)

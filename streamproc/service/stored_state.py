@@ -15,7 +15,7 @@ from streamproc.service.publisher import open_publisher
 from streamproc.settings.service import KafkaSettings
 from streamproc.text import decode_text
 
-LARGEST_RECORD = 900_000  # Kafka takes 1 MB
+LARGEST_RECORD = 500_000  # Kafka takes 1 MB
 REPLACE_STATE = ("streamproc", b"replace-state")
 EXPORT_FORMAT = 1
 

@@ -2,10 +2,11 @@
 
 import importlib
 import tempfile
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from streamproc.errors import InputError, SettingsError
 from streamproc.messages import ProductNotice, Scene
 from streamproc.pipelines.scenes import plan
 from streamproc.pipelines.state import StateRecord
@@ -21,22 +22,37 @@ def warm_readers(settings: Settings) -> None:
 
 
 def warm_kernels(settings: Settings) -> None:
-    """Take tiny simulated scenes through the pipelines, which loads every kernel and table that real ones need."""
-    from streamproc.simulate.misr import simulate_feature_table
-    from streamproc.simulate.modis import simulate_modis
+    """Take tiny simulated scenes through the pipelines, which loads every kernel and table that real ones need.
 
+    Raises SettingsError if a file that the settings name cannot be used.
+    """
     configure_logging(settings)
     with tempfile.TemporaryDirectory(prefix="streamproc-") as scratch:
-        local = settings.model_copy(
-            update={"out": scratch, "input_root": (), "required_files": (), "misr_min_latitude": 0}
-        )
-        start = datetime(2020, 6, 1, 10, tzinfo=UTC)
-        first = simulate_modis(scratch, scans=2, columns=150, lighting="terminator", start_time=start, fine=True)
-        later = simulate_modis(scratch, scans=2, columns=150, lighting="terminator", start_time=start + timedelta(1))
-        state = StateRecord(key="")
-        for granule in (first, later):
-            state = _run(list(granule.files.values()), state, local)
-        _run(list(simulate_feature_table(Path(scratch), seed=0).files.values()), StateRecord(key=""), local)
+        own = {"out": scratch, "input_root": (), "required_files": (), "misr_min_latitude": 0}
+        local = settings.model_copy(update=own | ({"ml_start": "auto"} if settings.ml_start == "mod35" else {}))
+        try:
+            _warm_modis(Path(scratch), local)
+            _warm_misr(Path(scratch), local)
+        except InputError as error:
+            if scratch in error.file:
+                raise
+            raise SettingsError(str(error)) from None
+
+
+def _warm_modis(folder: Path, settings: Settings) -> None:
+    from streamproc.simulate.modis import simulate_modis
+
+    state = StateRecord(key="")
+    for day in (1, 2):  # a cold start, then a warm one
+        start = datetime(2020, 6, day, 10, tzinfo=UTC)
+        granule = simulate_modis(folder, scans=2, columns=150, lighting="terminator", start_time=start, fine=day == 1)
+        state = _run(list(granule.files.values()), state, settings)
+
+
+def _warm_misr(folder: Path, settings: Settings) -> None:
+    from streamproc.simulate.misr import simulate_misr
+
+    _run(list(simulate_misr(folder, blocks=(20, 20), columns=16).files.values()), StateRecord(key=""), settings)
 
 
 def run_logged(

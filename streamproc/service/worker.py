@@ -21,7 +21,7 @@ from streamproc.service.health import Health
 from streamproc.service.intake import Intake
 from streamproc.service.kafka import BrokerError
 from streamproc.service.lag import LagWatch
-from streamproc.service.letters import or_dead_letter
+from streamproc.service.letters import Postbox
 from streamproc.service.logs import Redactor
 from streamproc.service.metrics import Metrics
 from streamproc.service.provision import create_topics
@@ -58,16 +58,17 @@ class Worker:
         self.lag = LagWatch(settings, publisher.faults)
         self.health = Health(settings, stream, children, self.lag)
 
+        postbox = Postbox(settings, publisher)
         intake = Intake(settings, publisher, children)
-        self.assembler = Assembler(settings, stream, children, intake)
+        self.assembler = Assembler(settings, stream, children, intake, postbox)
         runner = SceneRunner(settings, stream, children.classifier)
-        agents = [SceneAgent(instrument, stream, runner, tell) for instrument in get_args(Instrument)]
+        agents = [SceneAgent(instrument, stream, runner, postbox, tell) for instrument in get_args(Instrument)]
         self._tables = [self.assembler.table, runner.attempts, *(agent.table for agent in agents)]
         names = publisher.topics
-        stream.agent("intake", names.granules, or_dead_letter(intake.handle, publisher))
-        stream.agent("assembler", names.files, or_dead_letter(self.assembler.handle, publisher))
+        stream.agent("intake", names.granules, postbox.guard(intake.handle))
+        stream.agent("assembler", names.files, postbox.guard(self.assembler.handle))
         for agent in agents:
-            stream.agent(agent.instrument, names.scenes, or_dead_letter(agent.handle, publisher))
+            stream.agent(agent.instrument, names.scenes, postbox.guard(agent.handle))
 
     async def run(
         self, listener: socket.socket, stop: asyncio.Event, broker: Broker | None, errand: "Errand | None"
@@ -102,6 +103,8 @@ class Worker:
         # A cold worker would take partitions away from warm ones, and sit on them.
         await self._children.reader.warmed()
         await self._children.classifier.warmed()
+        if refusal := self._children.classifier.refusal:
+            raise refusal
         try:
             await self.stream.app.start()
         except Exception as error:
@@ -180,7 +183,7 @@ def run_worker(settings: Settings, broker: Broker | None, errand: Errand | None 
             async with open_publisher(settings, Metrics()) as publisher:
                 for number in (signal.SIGINT, signal.SIGTERM):
                     asyncio.get_running_loop().add_signal_handler(number, stop.set)
-                log.info("Input may come from %s", ", ".join(settings.input_root) or "anywhere")
+                log.info("Input may come from %s", ", ".join(settings.input_root))
                 log.info("Status page at %s", url_of(listener))
                 await Worker(settings, publisher, children, tell, url_of(listener)).run(listener, stop, broker, errand)
 

@@ -1,0 +1,60 @@
+import os
+import signal
+import time
+
+import pytest
+
+from streamproc.errors import InputError, touching
+from streamproc.pipelines.child import Child, ChildDied, ChildFailure, ChildTimedOut
+from streamproc.readers.damage import DamagedFileError
+
+HERE = "tests.pipelines.test_child"
+
+
+def count_to(last, publish):
+    for number in range(last):
+        publish(number)
+    return last
+
+
+def go_wrong(how):
+    touching("/in/Tromsø.hdf")
+    if how == "crash":
+        os.kill(os.getpid(), signal.SIGSEGV)
+    if how == "hang":
+        time.sleep(600)
+    raise {"refuse": InputError, "choke": DamagedFileError, "bug": KeyError}[how]("/in/Tromsø.hdf", "bad")
+
+
+@pytest.fixture(scope="module")
+def child():
+    with Child() as child:
+        yield child
+
+
+def test_values_are_published_before_the_result_and_one_process_serves_every_call(child):
+    published, pid = [], child.call("os:getpid")
+    assert child.call(f"{HERE}:count_to", 3, publish=published.append) == 3
+    assert published == [0, 1, 2]
+    assert child.call("os:getpid") == pid != os.getpid()
+
+
+@pytest.mark.parametrize(
+    ("how", "error", "cause", "is_replaced"),
+    [
+        ("refuse", InputError, "bad", False),
+        ("bug", ChildFailure, "unexpected KeyError", False),
+        ("choke", DamagedFileError, "bad", True),
+        ("crash", ChildDied, "crashed (SIGSEGV)", True),
+        ("hang", ChildTimedOut, "gave up after 0.5 s", True),
+    ],
+)
+def test_a_failure_names_the_file_and_the_next_call_works(child, how, error, cause, is_replaced):
+    child.call(f"{HERE}:count_to", 0, publish=print)
+    pid = child.pid
+    with pytest.raises(error) as raised:
+        child.call(f"{HERE}:go_wrong", how, timeout=0.5 if how == "hang" else None)
+
+    assert raised.value.file == "/in/Tromsø.hdf"
+    assert cause in raised.value.cause
+    assert (child.call("os:getpid") != pid) == is_replaced
