@@ -15,8 +15,8 @@ _SHARE = click.FloatRange(0, 1)
 _ORBITS_IN_A_REPEAT = 233  # Terra is back over the same path after 16 days
 _MISR_OPTIONS = ("path", "orbit", "blocks")
 
-# A scene's files, and its truth by the name of the file that is to hold it.
-Written = tuple[list[Path], dict[str, Mapping[str, Any]]]
+# A scene's files, the name for its truth (that of one of them, by which `compare` finds it), and the truth.
+Written = tuple[list[Path], str, Mapping[str, Any]]
 
 
 def _one_of(*words: str) -> click.Choice[str]:
@@ -46,7 +46,7 @@ def _one_of(*words: str) -> click.Choice[str]:
 @click.option("--mod35", is_flag=True, default=None, help="MODIS: also write the truth as a MOD35 file.")
 @click.option("--deflate", is_flag=True, default=None, help="MODIS: compress the files, as NASA's archive does.")
 @click.option("--naming", type=_one_of("nasa", "imapp"), help="MODIS.  [default: nasa]")
-@click.option("--path", type=click.IntRange(1, 233), default=26, show_default=True, help="MISR.")
+@click.option("--path", type=click.IntRange(1, 233), help="MISR.  [default: that of the orbit]")
 @click.option("--orbit", type=click.IntRange(995, 999_999), default=13257, show_default=True, help="MISR.")
 @click.option("--blocks", type=(int, int), default=(20, 22), show_default=True, metavar="FIRST LAST", help="MISR.")
 def simulate(instrument: str, out: Path, passes: int, **options: Any) -> None:
@@ -58,11 +58,10 @@ def simulate(instrument: str, out: Path, passes: int, **options: Any) -> None:
 
     given = _options_of(instrument, options)
     try:
-        for files, truths in (_modis if instrument == "modis" else _misr)(out, passes, **given):
+        for files, name, truth in (_modis if instrument == "modis" else _misr)(out, passes, **given):
             for file in files:
                 click.echo(bytes(file))
-            for name, truth in truths.items():
-                write_truth(out / "truth" / f"{name}.nc", truth)
+            write_truth(out / "truth" / f"{name}.nc", truth)
     except (OSError, HDF4Error) as error:
         raise FileError(out, f"cannot be written: {getattr(error, 'strerror', None) or error}") from None
 
@@ -81,7 +80,7 @@ def _modis(out: Path, passes: int, **options: Any) -> Iterator[Written]:
     from streamproc.simulate.modis import simulate_passes
 
     for scene in simulate_passes(out, passes, **options):
-        yield list(scene.files.values()), {scene.files["l1b"].stem: scene.truth}
+        yield list(scene.files.values()), scene.files["l1b"].stem, scene.truth
 
 
 def _misr(out: Path, passes: int, seed: int, orbit: int, **options: Any) -> Iterator[Written]:
@@ -90,4 +89,4 @@ def _misr(out: Path, passes: int, seed: int, orbit: int, **options: Any) -> Iter
     for number in range(passes):
         later = orbit + _ORBITS_IN_A_REPEAT * number
         scene = simulate_misr(out, seed=seed + number, orbit=later, **options)
-        yield list(scene.files.values()), {f"MISR_P{options['path']:03}_O{later:06}": scene.truth}
+        yield list(scene.files.values()), scene.files["terrain/AN"].stem, scene.truth

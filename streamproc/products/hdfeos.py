@@ -1,5 +1,9 @@
 """Writing HDF-EOS2 swath files, with the metadata that NASA's MODIS files carry."""
 
+import errno
+import math
+import os
+import shutil
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -17,6 +21,7 @@ from pyhdf.SD import SD, SDC, SDS
 SCAN_SECONDS = 1.4771
 _DEFLATE_LEVEL = 4
 _SPOOL_BYTES = 32 << 20
+_METADATA_BYTES = 1 << 18
 _POSITIONS = ("Latitude", "Longitude")
 _TAI_EPOCH = datetime(1993, 1, 1, tzinfo=UTC)
 _LEAP_MONTHS = (
@@ -43,6 +48,9 @@ class SwathLayout:
     fields: Sequence[SwathField]
     dimension_maps: Sequence[tuple[str, str, int, int]] = ()
     """Dimension of the positions, dimension of the data, offset, increment."""
+
+    def field_bytes(self, item: SwathField) -> int:
+        return math.prod(self.sizes[name] for name in item.dimensions) * np.dtype(item.dtype).itemsize
 
 
 def tai_seconds(time: datetime) -> float:
@@ -155,7 +163,7 @@ def _set_attributes(target: SD | SDS, attributes: Mapping[str, Any]) -> None:
 class SwathWriter:
     """Takes each field in pieces, in any order. Every element must be given."""
 
-    def __init__(self, sd: SD, layout: SwathLayout, deflate: bool, cleanup: ExitStack) -> None:
+    def __init__(self, sd: SD, layout: SwathLayout, deflate: bool, folder: Path, cleanup: ExitStack) -> None:
         self._sd = sd
         self._datasets: dict[str, SDS] = {}
         # HDF4 deflates a dataset only in one piece, so those are gathered first: the large ones on disk.
@@ -170,10 +178,10 @@ class SwathWriter:
             _set_attributes(dataset, item.attributes)
             if deflate:
                 dataset.setcompress(SDC.COMP_DEFLATE, _DEFLATE_LEVEL)
-                if np.prod(shape) * dtype.itemsize < _SPOOL_BYTES:
+                if layout.field_bytes(item) < _SPOOL_BYTES:
                     self._gathered[item.name] = np.zeros(shape, dtype)
                 else:
-                    with tempfile.TemporaryFile() as spool:
+                    with tempfile.TemporaryFile(dir=folder) as spool:
                         self._gathered[item.name] = np.memmap(spool, dtype, "w+", shape=shape)
 
     def put(self, name: str, values: NDArray[Any], at: int = 0, axis: int = -2) -> None:
@@ -199,21 +207,32 @@ class SwathWriter:
 def swath_file(path: Path, layout: SwathLayout, deflate: bool) -> Iterator[SwathWriter]:
     """Create or replace an HDF-EOS2 file that holds one swath."""
     path.unlink(missing_ok=True)
+    sizes = [layout.field_bytes(item) for item in layout.fields]
+    spooled = sum(size for size in sizes if deflate and size >= _SPOOL_BYTES)
+    _demand_room(path.parent, sum(sizes) + spooled + _METADATA_BYTES)
     with ExitStack() as outer:
         name = str(path)
-        if not name.isascii():  # the library takes only names that are valid UTF-8, whatever the locale
-            link = Path(outer.enter_context(tempfile.TemporaryDirectory()), "swath.hdf")
-            link.symlink_to(path.absolute())
-            name = str(link)
+        if not name.isascii() and Path("/proc/self/fd").is_dir():  # the library cannot take every name in every locale
+            folder = os.open(path.parent, os.O_RDONLY)
+            outer.callback(os.close, folder)
+            name = f"/proc/self/fd/{folder}/{path.name}"
         with ExitStack() as cleanup:
             sd = SD(name, SDC.WRITE | SDC.CREATE)
             cleanup.callback(sd.end)
             sd.setfillmode(SDC.NOFILL)
-            writer = SwathWriter(sd, layout, deflate, cleanup)
+            writer = SwathWriter(sd, layout, deflate, path.parent, cleanup)
             writer.describe({"HDFEOSVersion": "HDFEOS_V2.19", "StructMetadata.0": _structure_text(layout)})
             yield writer
             references = writer._finish()
         _add_swath_groups(name, layout.name, references)
+
+
+def _demand_room(folder: Path, size: int) -> None:
+    """A write that fails can crash the HDF4 library, so it may begin only if the uncompressed file would fit."""
+    if shutil.disk_usage(folder).free < size:
+        raise OSError(errno.ENOSPC, f"{os.strerror(errno.ENOSPC)}: {folder} needs {math.ceil(size / 1e6)} MB")
+    with tempfile.TemporaryFile(dir=folder) as probe:
+        probe.truncate(size)  # fails beyond the process's limit on a file's size
 
 
 def _add_swath_groups(file_name: str, swath_name: str, references: dict[str, int]) -> None:

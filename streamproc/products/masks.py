@@ -15,9 +15,7 @@ from streamproc.errors import InputError, touching
 from streamproc.products.comparison import Mask
 from streamproc.products.panels import runs_north
 from streamproc.products.variables import LEVELS, VARIABLES
-from streamproc.readers.feature_table import read_labels
 from streamproc.readers.hdf4_layout import MAGIC, check_not_web_page
-from streamproc.readers.misr_grid import BLOCK_ROWS, COLUMNS, UNIT_BLOCKS
 from streamproc.readers.misr_names import block_time, table_name
 from streamproc.readers.mod35 import read_mod35
 from streamproc.readers.staging import first_bytes, local_file, reading
@@ -101,6 +99,10 @@ def _from_mod35(uri: str, path: Path, uncertain: Uncertain) -> FileMask:
 
 
 def _from_table(uri: str, path: Path, like: FileMask | None) -> FileMask:
+    # These bring Numba and pyproj, which would take longer than any other comparison.
+    from streamproc.readers.feature_table import read_labels
+    from streamproc.readers.misr_grid import BLOCK_ROWS, COLUMNS, UNIT_BLOCKS
+
     blocks = UNIT_BLOCKS
     if like and like.cloudy.shape[1] == COLUMNS:
         blocks = -(-len(like.cloudy) // BLOCK_ROWS)

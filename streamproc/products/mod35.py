@@ -44,11 +44,11 @@ _DESCRIPTION = (
 )
 
 
-def write_mod35(product: Product, file: IO[bytes], name: str, mark: str) -> None:
+def write_mod35(product: Product, file: IO[bytes], name: str, mark: str, follow_cloudy: bool = False) -> None:
     with scratch_folder() as folder:
         path = folder / "mod35.hdf"
         try:
-            _write(product, path, name, mark)
+            _write(product, path, name, mark, follow_cloudy)
         except (HDF4Error, ValueError) as error:
             if isinstance(error, ValueError) and "SDwritedata" not in str(error):
                 raise
@@ -131,23 +131,33 @@ def _put_coarse(writer: SwathWriter, product: Product, shape: tuple[int, int]) -
     writer.put("Scan_Start_Time", np.broadcast_to(seconds[:, None], shape))
 
 
-def _write(product: Product, path: Path, name: str, mark: str) -> None:
-    levels = product.arrays["threshold_mask"]
-    rows, columns = levels.shape
+def _levels(product: Product, rows: slice, follow_cloudy: bool) -> NDArray[np.uint8]:
+    """Where `cloudy` overrules the tests, the level is the least sure one on its side."""
+    levels = product.arrays["threshold_mask"][rows]
+    if not follow_cloudy:
+        return levels
+    cloudy = product.arrays["cloudy"][rows]
+    agreed = (levels != UNDETERMINED) & ((levels < 2) == cloudy)
+    return np.where(cloudy == UNDETERMINED, cloudy, np.where(agreed, levels, 2 - cloudy))
+
+
+def _write(product: Product, path: Path, name: str, mark: str, follow_cloudy: bool) -> None:
+    rows, columns = product.arrays["threshold_mask"].shape
     layout = _layout(rows, columns)
     day_pixels = determined = 0
     with swath_file(path, layout, deflate=True) as writer:
         _put_coarse(writer, product, (layout.sizes[_COARSE[0]], layout.sizes[_COARSE[1]]))
         for row in range(0, rows, _ROWS_AT_ONCE):
             part = slice(row, row + _ROWS_AT_ONCE)
-            known = levels[part] != UNDETERMINED
-            bits = product.arrays["test_bits"][part] * known
+            levels = _levels(product, part, follow_cloudy)
+            known = levels != UNDETERMINED
+            bits = (product.arrays["test_bits"][part] & ~np.uint32(0b111) | levels << 1 | 1) * known
             mask = _bytes(bits, 6)
-            mask[..., 4:] = -(known & (levels[part] >= 2)).astype(np.int8)[..., None]
+            mask[..., 4:] = -(known & (levels >= 2)).astype(np.int8)[..., None]
             writer.put("Cloud_Mask", np.moveaxis(mask, 2, 0), row)
             writer.put("Quality_Assurance", _bytes((product.arrays["test_applied"][part] | 1) * known, 10), row, axis=0)
-            determined += np.count_nonzero(known)
-            day_pixels += np.count_nonzero(bits & 0b1000)
+            determined += int(np.count_nonzero(known))
+            day_pixels += int(np.count_nonzero(bits & 0b1000))
 
         day_night = "Night" if not day_pixels else "Day" if day_pixels == determined else "Both"
         core = inventory(

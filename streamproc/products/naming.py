@@ -2,6 +2,9 @@
 
 import hashlib
 import re
+from collections.abc import Iterator
+from datetime import timedelta
+from itertools import count
 
 from streamproc.products.product import Product
 
@@ -35,12 +38,17 @@ def mod35_short_name(product: Product) -> str:
     return "MYD35_L2" if product.platform == "Aqua" else "MOD35_L2"
 
 
-def mod35_name(product: Product, naming: str) -> str:
-    """NASA's name holds a production time. The scene's end stands in for it, so that a repeat replaces the file."""
+def mod35_names(product: Product, naming: str) -> Iterator[str]:
+    """The wanted name, then endless others.
+
+    NASA's name holds a production time. The scene's end stands in for it, so that a repeat replaces the file.
+    """
     start = product.start_time
     if naming == "imapp" or (naming == "auto" and any(map(_IMAPP_INPUT.match, product.input_names))):
-        return f"{'a' if product.platform == 'Aqua' else 't'}1.{start:%y%j.%H%M}.mod35.hdf"
-    return f"{mod35_short_name(product)}.A{start:%Y%j.%H%M}.061.{product.end_time:%Y%j%H%M%S}.hdf"
+        yield f"{'a' if product.platform == 'Aqua' else 't'}1.{start:%y%j.%H%M}.mod35.hdf"
+    for seconds in count():
+        made = product.end_time + timedelta(seconds=seconds)
+        yield f"{mod35_short_name(product)}.A{start:%Y%j.%H%M}.061.{made:%Y%j%H%M%S}.hdf"
 
 
 def could_be_ours(name: str) -> bool:

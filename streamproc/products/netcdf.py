@@ -18,8 +18,9 @@ from numpy.typing import NDArray
 
 from streamproc import __version__
 from streamproc.chunks import UNDETERMINED, cloud_fraction
+from streamproc.products.axes import AXES
 from streamproc.products.product import Product
-from streamproc.products.variables import AXES, GRID, VARIABLES, Variable
+from streamproc.products.variables import GRID, VARIABLES, Variable
 
 FORMAT_VERSION = 1
 

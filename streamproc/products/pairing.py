@@ -22,7 +22,7 @@ def find_reference(product: str, candidates: list[str], settings: InputSettings)
     the same name, the latest MOD35 file of its platform and start time."""
     with local_file(product, settings) as path, open_netcdf(product, path) as file:
         inputs = str(getattr(file, "input_files", "")).split(", ")
-        platform, start = scene_of(file)
+        platform, start = scene_of(file) if getattr(file, "sensor", "") == "modis" else (None, None)
     by_name = {base_name(uri): uri for uri in candidates if local_path(uri) != local_path(product)}
     tables = [name for name in inputs if (named := recognise(name)) is None or named.kind == "table"]
     for name in (*tables, *(f"{Path(name).stem}.nc" for name in inputs), base_name(product)):

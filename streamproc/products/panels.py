@@ -38,9 +38,10 @@ def runs_north(latitude: Any) -> bool:
 class Frame:
     """The size at which a scene's panels are shown, and which of its pixels they show."""
 
-    def __init__(self, rows: int, columns: int, panels: int, turned: bool = False) -> None:
+    def __init__(self, shape: tuple[int, ...], panels: int, turned: bool = False) -> None:
         """`turned` by half a turn, a northbound pass has north at the top."""
         self._turned = turned
+        rows, columns = shape
         widest = _WIDEST if panels <= 2 else 520
         step = max(-(-columns // widest), min(-(-rows // _TALLEST), -(-columns // 110)), -(-rows // (8 * _TALLEST)))
         zoom = max(1, min(widest // columns, _TALLEST // rows))

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamproc.chunks import UNDETERMINED, cloud_fraction
+from streamproc.products.axes import AXES
 from streamproc.products.panels import CLEAR, CLOUD, NOTHING, Colour, Frame, Panel, compose, runs_north
 from streamproc.products.product import Product
-from streamproc.products.variables import AXES, VARIABLES
+from streamproc.products.variables import VARIABLES
 
 _COLOURS: dict[str, Colour] = {
     "clear": CLEAR, "cloudy": CLOUD, "uncertain": (240, 190, 90), "probably_clear": (110, 185, 200),
@@ -36,7 +37,7 @@ def quicklook(product: Product, mark: str) -> bytes:
     """A PNG file, in the scene's own rows and columns, with north roughly at the top."""
     cloudy = product.arrays["cloudy"]
     shown = [name for name in _TITLES if name in product.arrays]
-    frame = Frame(*cloudy.shape, panels=2 + len(shown), turned=runs_north(product.arrays["latitude"]))
+    frame = Frame(cloudy.shape, panels=2 + len(shown), turned=runs_north(product.arrays["latitude"]))
     source = product.attributes.get("cloudy_from")
     panels = [
         Panel("Scene", frame.colours(product.backdrop)),

@@ -111,7 +111,7 @@ def _warning(ours: FileMask, theirs: FileMask, score: Score) -> str | None:
 
 
 def _picture(ours: FileMask, theirs: FileMask, differences: Any, overall: Confusion) -> bytes:
-    frame = Frame(*differences.shape, panels=3, turned=ours.northbound or theirs.northbound)
+    frame = Frame(differences.shape, panels=3, turned=ours.northbound or theirs.northbound)
     panels = [
         frame.classes(f"Product: {ours.variable}", ours.cloudy, _MASK_LEGEND),
         frame.classes(f"Reference: {theirs.variable}", theirs.cloudy, _MASK_LEGEND),

@@ -35,7 +35,7 @@ def write_product(product: Product, settings: Settings, data_written: Callable[[
         from streamproc.products.mod35 import write_mod35
 
         name = _free_mod35_name(product, settings, place)
-        write(name, lambda file, mark: write_mod35(product, file, name, mark))
+        write(name, lambda file, mark: write_mod35(product, file, name, mark, settings.mod35_levels == "cloudy"))
     data_written()
     if "png" in formats:
         from streamproc.products.quicklook import quicklook
@@ -46,9 +46,11 @@ def write_product(product: Product, settings: Settings, data_written: Callable[[
 
 
 def _free_mod35_name(product: Product, settings: Settings, place: Destination) -> str:
-    """The station's own IMAPP may have left a mask of that name in the folder. Then ours takes NASA's form of name."""
-    name = naming.mod35_name(product, settings.mod35_naming)
-    with passing_faults(place.uri(name)), suppress(FileNotFoundError):
-        if owner(place, name) is None:
-            return naming.mod35_name(product, "nasa")
-    return name
+    """The station's own mask of the scene may lie in the folder, and must not be replaced."""
+
+    def is_free(name: str) -> bool:
+        with passing_faults(place.uri(name)), suppress(FileNotFoundError):
+            return owner(place, name) is not None
+        return True
+
+    return next(filter(is_free, naming.mod35_names(product, settings.mod35_naming)))

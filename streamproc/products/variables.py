@@ -6,19 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from streamproc.algorithms.ml.classes import CLASS_COUNT, CLASS_NAMES, SceneType
-from streamproc.algorithms.ml.features import FEATURE_NAMES
+from streamproc.algorithms.ml.classes import CLASS_NAMES, SceneType
 
 GRID = ("y", "x")
-
-# For each dimension but the grid's: the variable that labels it, its long name, and the labels.
-AXES: dict[str, tuple[str, str, tuple[str, ...] | range]] = {
-    "surface": ("surface_name", "surface", ("water", "vegetation", "bare_soil", "urban")),
-    "phase": ("phase_name", "LROI class", ("clear", "ice", "water")),
-    "feature": ("feature_name", "feature", FEATURE_NAMES),
-    "class": ("class", "maximum-likelihood class", range(1, CLASS_COUNT + 1)),
-    "class_to": ("class_to", "maximum-likelihood class after the last iteration", range(1, CLASS_COUNT + 1)),
-}
 
 
 @dataclass(frozen=True)

@@ -18,11 +18,17 @@ class OutputSettings(SettingsGroup):
     mod35_naming: Literal["auto", "nasa", "imapp"] = Field(
         "auto", description="How MOD35-layout files are named. auto: IMAPP's way if the input is, else NASA's."
     )
+    mod35_levels: Literal["thresholds", "cloudy"] = Field(
+        "thresholds", description="A MOD35-layout file's levels: threshold_mask, or the same corrected to match cloudy."
+    )
     retention_days: float = Field(
-        0, ge=0, description="The service deletes products written longer ago than this; 0 means never."
+        0, ge=0, allow_inf_nan=False, description="Delete products written longer ago than this; 0 means never."
     )
     retention_gb: float = Field(
-        0, ge=0, description="The service deletes the oldest products beyond this many gigabytes; 0 means no limit."
+        0,
+        ge=0,
+        allow_inf_nan=False,
+        description="Delete the oldest products beyond this many gigabytes; 0 means no limit.",
     )
 
     @field_validator("out")

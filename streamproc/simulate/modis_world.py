@@ -108,7 +108,7 @@ class Terrain:
         return [inland, dry + np.clip(0.25 * drier, -2, 2), town]
 
     def _chill(self, points: Field, inland: Field) -> Field:
-        return self._field(points, "snow", 450, 2, 0.6) + 0.5 * np.minimum(inland, 2)
+        return self._field(points, "snow", 450, 2, 0.6) + 0.5 * inland.clip(max=2)
 
     def ground(self, view: View, weather: "Weather") -> Ground:
         climate, points = self._climate, view.points
@@ -120,7 +120,7 @@ class Terrain:
         shares = np.stack([1 - land, bare * (1 - desert - urban), bare * desert, bare * urban, land * snow])
 
         patches = self._field(points, "patches", 30, 1.5, 0.85)
-        height = np.clip(inland, 0, 3) * (0.35 + 0.2 * np.tanh(self._field(points, "hills", 120, 4)))
+        height: Field = inland.clip(0, 3) * (0.35 + 0.2 * np.tanh(self._field(points, "hills", 120, 4)))
         poleward = np.clip(np.abs(view.latitude) - abs(self._latitude), -15, 25) * ramp(np.abs(view.latitude), 15, 35)
         air = climate.air_kelvin + weather.warmth(view) - 0.6 * poleward
         sea = np.maximum(air + (climate.sea_kelvin - climate.air_kelvin), 271.5)
