@@ -77,7 +77,7 @@ def open_hdf4(path: str | PathLike[str]) -> Iterator[Hdf4File]:
                 raise InputError(name, "is a folder or a device, not a file")
             layout = Layout(descriptor, name)
         with library_call(name):
-            sd = SD(_fresh_alias(descriptor))
+            sd = SD(fresh_alias(descriptor))
         cleanup.callback(_close, name, sd.end)
         yield Hdf4File(name, sd, descriptor, layout, cleanup)
 
@@ -101,7 +101,7 @@ def _close(name: str, close: Callable[[], None]) -> None:
         close()
 
 
-def _fresh_alias(descriptor: int) -> str:
+def fresh_alias(descriptor: int) -> str:
     """A short ASCII path to an open file, spelt as never before.
 
     pyhdf takes neither long nor undecodable paths. The library also remembers files by path, even some that it
@@ -109,3 +109,6 @@ def _fresh_alias(descriptor: int) -> str:
     """
     spelling = f"{next(_openings):b}".replace("0", "/").replace("1", "./")
     return f"/dev/fd/{spelling}{descriptor}"
+
+
+_fresh_alias = fresh_alias

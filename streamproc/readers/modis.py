@@ -115,12 +115,14 @@ class Granule:
         self, band: Band, table: NDArray[np.float32], start: int, stop: int, out: NDArray[np.float32]
     ) -> NDArray[np.uint16]:
         counts = band.counts(start, stop)
-        if look_up(counts, table, out):
+        # A 1 km row whose 500 m detectors are dead may be flagged only as a failed aggregation.
+        mostly_dead = (band.role, self.platform) == ("r164", "Aqua")
+        if look_up(counts, table, out) or mostly_dead:
             # Whole scans, so that the result does not depend on where a chunk ends.
             first, last = start // SCAN_ROWS * SCAN_ROWS, min(-(-stop // SCAN_ROWS) * SCAN_ROWS, self.rows)
             scans = band.counts(first, last).view(">u2")
             values = table[scans]
-            _bridge_dead_detectors(values, scans == DEAD_DETECTOR)
+            _bridge_dead_detectors(values, (scans == DEAD_DETECTOR) | (mostly_dead & (scans == AGGREGATION_FAILED)))
             out[:] = values[start - first : stop - first]
         return counts
 

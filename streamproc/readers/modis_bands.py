@@ -86,7 +86,8 @@ def find_bands(file: Hdf4File, kind: FileKind, present: Collection[str], platfor
         for plane, number in enumerate(numbers):
             role = ROLE_OF_BAND.get(number)
             # Most of Aqua's band 6 detectors are dead. Their rows are flagged or, worse, filled in to look valid.
-            if role is None or role in bands or (role, platform) == ("r164", "Aqua"):
+            # It is still better than nothing for telling snow from cloud, in a file thinned of band 7.
+            if role is None or role in bands or (platform == "Aqua" and number == "6" and "7" in numbers):
                 continue
             if (radiance if role in _PLANCK else reflectance)[plane] is None:
                 raise InputError(file.name, f"{name} has no usable scale and offset for band {number}")

@@ -12,8 +12,9 @@ Floats = NDArray[np.floating[Any]]
 
 
 def is_position(latitude: Floats, longitude: Floats) -> NDArray[np.bool_]:
-    """Fill values differ between producers, so go by range. Failed geolocation also ends at exactly 90 S, 0 E."""
-    return (np.abs(latitude) <= 90) & (np.abs(longitude) <= 180) & ((latitude != -90) | (longitude != 0))
+    """Fill values differ between producers, so go by range. Failed geolocation also ends at 90 S, 0 E."""
+    east_or_west = np.abs(longitude)
+    return (np.abs(latitude) <= 90) & (east_or_west <= 180) & ((latitude > -89.999) | (east_or_west > 0.001))
 
 
 def to_vectors(latitude: Floats, longitude: Floats) -> Floats:

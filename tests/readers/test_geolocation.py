@@ -9,6 +9,7 @@ from streamproc.errors import InputError
 from streamproc.readers.hdf4 import open_sd
 from streamproc.readers.modis import open_granule
 from streamproc.readers.modis_region import read_region, region_at
+from streamproc.readers.stray_rows import stray_rows
 from tests.readers.modis_samples import START, Sample, distance_km, swath_positions
 
 PLACES = {"north-008e": (45, 10), "tropics-172w": (0, 180), "arctic": (90, 0), "antarctic": (-89.9, -120)}
@@ -31,6 +32,13 @@ def test_real_tie_points_give_the_real_positions(real_data, tmp_path):
     error = distance_km(swath.latitude, swath.longitude, *positions("full"))
     assert error.mean() < 0.2
     assert error.max() < 2
+
+
+def test_no_row_of_a_whole_real_granule_is_taken_for_a_stray(real_data):
+    for time in ("0645", "1910"):
+        with open_sd(next((real_data / "modis").glob(f"MYD35_L2.A2002185.{time}.*"))) as sd:
+            latitude, longitude = (sd.select(name).get()[:, 54:217:40] for name in ("Latitude", "Longitude"))
+        assert not stray_rows(latitude, longitude, scan_rows=2).any()
 
 
 def test_fill_in_real_geolocation_is_masked(real_data, tmp_path):

@@ -120,10 +120,18 @@ def test_a_dead_detector_is_bridged_from_its_own_scan(tmp_path):
     np.testing.assert_allclose(bridged[[2, 10, 24]], expected, rtol=1e-5)
 
 
-def test_aquas_band_6_is_never_used(tmp_path):
+def test_aquas_band_6_is_not_used_beside_band_7(tmp_path):
     with Sample(platform="Aqua").open(tmp_path) as granule:
         assert granule.roles == set(ROLES) - {"r164"}
         assert np.isnan(granule.read(0, 10).band("r164")).all()
+
+
+@pytest.mark.parametrize("flag", [65531, 65528])
+def test_aquas_band_6_is_bridged_in_a_file_without_band_7(tmp_path, flag):
+    sample = Sample(platform="Aqua")
+    sample.layouts["l1b"]["EV_500_Aggr1km_RefSB"] = "5,6"
+    sample.counts["l1b"]["6"][:] = np.where(np.isin(np.arange(30) % 10, (2, 6, 7, 9)), flag, 1000)[:, None]
+    np.testing.assert_allclose(sample.read(tmp_path).band("r164"), 1000 * REFLECTANCE_SCALE * SECANT, rtol=1e-5)
 
 
 def test_bands_are_found_by_name_in_a_thinned_file(tmp_path):
