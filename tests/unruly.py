@@ -91,9 +91,9 @@ def _wire_child(wire):
     from streamproc.pipelines import child
 
     def at_rename(event, arguments):
-        if event == "os.rename" and str(arguments[1]).endswith(".nc"):
-            if str(arguments[1]).startswith(os.environ["STREAMPROC_OUT"]):  # not while warming up
-                wire.reach(RENAMING)
+        # Warming up writes elsewhere.
+        if event == "os.rename" and Path(arguments[1]).match(f"{os.environ['STREAMPROC_OUT']}/*.nc"):
+            wire.reach(RENAMING)
 
     sys.addaudithook(at_rename)
     observe = child.observe_files

@@ -3,7 +3,7 @@
 import hashlib
 from typing import Literal
 
-from pydantic import AwareDatetime, BaseModel
+from pydantic import AwareDatetime, BaseModel, Field
 
 from streamproc.messages import Message, SceneFile
 
@@ -41,8 +41,8 @@ class Parcel(Message):
     kind: Literal["files", "retry", "alarm"]
     """retry: the arrival's files could not be looked at yet. alarm: the group's time has come."""
     announcement: Announcement | None = None
-    files: list[SceneFile] = []
-    refusals: list[Refusal] = []
+    files: list[SceneFile] = Field([])
+    refusals: list[Refusal] = Field([])
 
 
 class Assembly(Message):
@@ -53,16 +53,16 @@ class Assembly(Message):
     updated_at: AwareDatetime
     due_at: AwareDatetime | None = None
     """When the waiting ends; None once the group is settled and is kept only for late files."""
-    files: list[SceneFile] = []
-    missing_required: list[str] = []
-    missing_wanted: list[str] = []
+    files: list[SceneFile] = Field([])
+    missing_required: list[str] = Field([])
+    missing_wanted: list[str] = Field([])
     arrived_at: AwareDatetime | None = None
-    seen: list[str] = []
+    seen: list[str] = Field([])
     """Digests of the latest file versions and dead letters, by which repeats are known."""
     request: str = ""
     dispatches: int = 0
     """How many times its scenes have been sent on."""
-    refused: list[SceneFile] = []
+    refused: list[SceneFile] = Field([])
     """Files that already have a dead letter, so that their absence does not earn another."""
     event: str = ""
     retry: Announcement | None = None
