@@ -37,6 +37,8 @@ _ANGLES = {
 }
 _NO_ANGLE, _NO_POSITION = -32767, -999.99
 _ROWS_AT_ONCE = 500
+# HDF4 must hold all that it deflates. A pass longer than any station can receive is therefore stored plain.
+_MOST_DEFLATED = 6000 * 1354
 _DESCRIPTION = (
     "Bit 0: determined. 1-2: 0 cloudy, 1 uncertain, 2 probably clear, 3 confident clear. 3: day. 4: no glint. "
     "5: no snow. 6-7: 0 water, 1 coast, 2 desert, 3 land. 8-31: tests, 0 if cloud was found or the test was not run "
@@ -145,7 +147,7 @@ def _write(product: Product, path: Path, name: str, mark: str, follow_cloudy: bo
     rows, columns = product.arrays["threshold_mask"].shape
     layout = _layout(rows, columns)
     day_pixels = determined = 0
-    with swath_file(path, layout, deflate=True) as writer:
+    with swath_file(path, layout, deflate=rows * columns <= _MOST_DEFLATED) as writer:
         _put_coarse(writer, product, (layout.sizes[_COARSE[0]], layout.sizes[_COARSE[1]]))
         for row in range(0, rows, _ROWS_AT_ONCE):
             part = slice(row, row + _ROWS_AT_ONCE)

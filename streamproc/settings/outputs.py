@@ -28,7 +28,7 @@ class OutputSettings(SettingsGroup):
         0,
         ge=0,
         allow_inf_nan=False,
-        description="Delete the oldest products beyond this many gigabytes; 0 means no limit.",
+        description="Delete the oldest products beyond this many GB; 0 means no limit.",
     )
 
     @field_validator("out")

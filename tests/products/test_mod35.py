@@ -40,6 +40,16 @@ def test_our_reader_gets_every_bit_back(tmp_path, shape):
     np.testing.assert_array_equal(mask.applied[known], product.arrays["test_applied"][known] | 1)
 
 
+def test_a_very_long_pass_is_stored_plain_with_the_same_values(tmp_path, monkeypatch):
+    product = make_product(1010, 23)
+    deflated = written(product, tmp_path / "deflated")
+    monkeypatch.setattr("streamproc.products.mod35._MOST_DEFLATED", 1000)
+    plain = written(product, tmp_path / "plain")
+    assert plain.stat().st_size > 16 * 1010 * 23 > deflated.stat().st_size
+    for name in SD(str(plain)).datasets():
+        np.testing.assert_array_equal(*(SD(str(path)).select(name).get() for path in (plain, deflated)))
+
+
 def test_the_levels_can_follow_the_answer(tmp_path):
     product = make_product()
     cloudy, tests = product.arrays["cloudy"], product.arrays["threshold_mask"]

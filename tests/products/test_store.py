@@ -40,13 +40,17 @@ def files_stop_at(size):
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
+def names(folder):
+    return [path.name for path in Path(folder).iterdir()]
+
+
 def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
 def test_the_data_are_in_place_before_the_picture_is_drawn(tmp_path, disk):
     seen = []
-    files = write_product(make_product(), Settings(out=str(tmp_path)), lambda: seen.extend(os.listdir(tmp_path)))
+    files = write_product(make_product(), Settings(out=str(tmp_path)), lambda: seen.extend(names(tmp_path)))
     assert seen == [f"{STEM}.nc"]
     assert files == [str(tmp_path / f"{STEM}{suffix}") for suffix in (".nc", ".png", ".json")]
     assert sorted(map(str, tmp_path.iterdir())) == sorted(files)
@@ -57,7 +61,7 @@ def test_a_file_takes_its_name_only_when_whole(tmp_path, disk):
     with Folder(tmp_path).create("a.nc") as file:
         file.write(b"new")
         sweep(tmp_path)
-        assert [name for name in os.listdir(tmp_path) if not name.startswith(".")] == ["a.nc"]
+        assert [name for name in names(tmp_path) if not name.startswith(".")] == ["a.nc"]
         assert (tmp_path / "a.nc").read_bytes() == b"old"
     assert contents(tmp_path) == {"a.nc": b"new"}
 
@@ -66,13 +70,13 @@ def test_a_file_takes_its_name_only_when_whole(tmp_path, disk):
 def test_a_full_disk_is_a_passing_fault_and_spoils_nothing(tmp_path, disk, formats):
     settings = Settings(out=str(tmp_path), formats=formats)
     size = Path(write_product(make_product(), settings)[0]).stat().st_size
-    before, descriptors = contents(tmp_path), len(os.listdir("/dev/fd"))
+    before, descriptors = contents(tmp_path), len(names("/dev/fd"))
     for room in (0, 300, size // 2, size - 3000, size - 200):
         with pytest.raises(PassingFault, match="cannot be written") as caught, files_stop_at(room):
             write_product(make_product(), settings)
         assert caught.value.file.startswith(str(tmp_path))
         assert contents(tmp_path) == before
-    assert len(os.listdir("/dev/fd")) == descriptors
+    assert len(names("/dev/fd")) == descriptors
     write_product(make_product(seed=1), settings)
     assert contents(tmp_path).keys() == before.keys() and contents(tmp_path) != before
 
@@ -87,7 +91,7 @@ def test_a_read_only_folder_is_a_passing_fault(tmp_path):
     finally:
         os.seteuid(user)
         tmp_path.chmod(0o755)
-    assert not os.listdir(tmp_path)
+    assert not names(tmp_path)
 
 
 def test_what_a_killed_writer_left_is_hidden_and_then_removed(tmp_path):
@@ -100,7 +104,7 @@ def test_what_a_killed_writer_left_is_hidden_and_then_removed(tmp_path):
         "    os.kill(os.getpid(), 9)\n"
     )
     assert subprocess.run([sys.executable, "-c", script, tmp_path]).returncode == -signal.SIGKILL
-    assert [name[0] for name in os.listdir(tmp_path)] == ["."]
+    assert [name[0] for name in names(tmp_path)] == ["."]
     files = write_product(make_product(), Settings(out=str(tmp_path)))
     assert sorted(map(str, tmp_path.iterdir())) == sorted(files)
 
@@ -141,7 +145,7 @@ def test_an_awkward_folder_works_as_a_path_and_a_uri_in_an_ascii_locale(tmp_path
     folders[0].mkdir(parents=True)
     locale = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0", "TMPDIR": str(folders[0].parent)}
     subprocess.run([sys.executable, "-c", script], cwd=ROOT, env=os.environ | locale, check=True)
-    assert [len(os.listdir(folder)) for folder in folders] == [4, 4]
+    assert [len(names(folder)) for folder in folders] == [4, 4]
 
 
 @pytest.mark.parametrize("out", ["", "http://station/out", "s3://", "s3:///x", "file://host/out", "zip::s3://b/x"])
