@@ -49,7 +49,9 @@ def measure(storage: Storage = "tiled", repeats: int = 5) -> dict[str, Any]:
         runs = [(*_timed(ours), *_timed(peer)) for _ in range(repeats + 1)][1:]
         seconds, cpu_seconds, peer_seconds, peer_cpu_seconds = map(median, zip(*runs, strict=True))
         with netCDF4.Dataset(notices[-1].path) as first, netCDF4.Dataset(peer_product) as second:
-            agreement = float(np.ma.mean(first["elcm"][:] == second["elcm"][:]))
+            labels, peer_labels = (np.ma.filled(product["elcm"][:], 255) for product in (first, second))
+        # The peer leaves out every window that lacks a sample.
+        agreement = float(np.mean((labels == peer_labels)[peer_labels != 255]))
     return {
         "storage": storage,
         "seconds": seconds,

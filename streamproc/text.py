@@ -83,7 +83,8 @@ def read_text(path: str | PathLike[str], max_bytes: int) -> str:
         raise InputError(path, f"it is cut short or damaged: not whole {error.encoding} text") from None
     if "\0" in text:
         raise InputError(path, "it holds binary data, not text")
-    return text
+    # The fences that come along when text is pasted from a web page or a chat.
+    return re.sub(r"(?m)^```\w* *$", "", text) if "```" in text else text
 
 
 def _read_bytes(path: str | PathLike[str], count: int) -> bytes:

@@ -26,7 +26,9 @@ def ndai(tables: tuple[Path, ...], state: Path | None, settings: Settings) -> No
     Prints one JSON line for each unit. The thresholds are stored in the --state folder, or else, with --broker, for
     the service.
     """
+    from streamproc.algorithms.misr.threshold import PLAUSIBLE_DIPS
     from streamproc.pipelines.misr.calibration import fit_tables
+    from streamproc.pipelines.misr.history import is_plausible
 
     fits = fit_tables(tables)
     if state is not None:
@@ -45,3 +47,7 @@ def ndai(tables: tuple[Path, ...], state: Path | None, settings: Settings) -> No
         click.echo("Nothing is stored without --state or --broker.", err=True)
     for fit in fits:
         click.echo(orjson.dumps(fit))
+        if not is_plausible(fit.ndai_threshold):
+            low, high = PLAUSIBLE_DIPS
+            where = f"Orbit {fit.orbit}: {fit.ndai_threshold:g} is outside the usual {low:g} to {high:g}"
+            click.echo(f"{where}. NDAI tells these labels apart poorly, so it may not suit other orbits.", err=True)

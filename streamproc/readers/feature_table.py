@@ -33,8 +33,13 @@ _COURSE_COPY = (
     "the true CORR is absent; give it the header y x label lnSD SD NDAI DF CF BF AF AN"
 )
 _TIMES_100 = "SD and radiances are 100 times too large, as in the Stat 214 copies"
+_NUMPY_ARCHIVE = (
+    "it is a NumPy archive; the Stat 214 .npz copies hold SD and radiances times 100, so divide those by 100 and save "
+    "a CSV file with a header"
+)
 # No scene is this bright or this rough in W m-2 sr-1 um-1; values stored times 100 nearly always are.
 _HIGHEST_MEDIAN_RADIANCE, _HIGHEST_MEDIAN_SD = 1000, 60
+_MOST_SD = 500  # more than half the range of the radiances
 
 
 @dataclass(frozen=True)
@@ -60,7 +65,7 @@ def read_feature_table(path: Path, blocks: int = UNIT_BLOCKS) -> FeatureTable:
     table = _open(path, "NDAI", "SD")
     columns = {name: table.numbers(name) for name in ("NDAI", "SD", "CORR", "DF", "AN") if name in table}
     _refuse_misnamed(table, columns)
-    for name, low, high in (("NDAI", -1, 1), ("SD", 0, 1000), ("CORR", -1.001, 1.001)):
+    for name, low, high in (("NDAI", -1, 1), ("SD", 0, _MOST_SD), ("CORR", -1.001, 1.001)):
         values = columns.get(name, np.empty(0))
         for row in np.flatnonzero((values < low) | (values > high))[:1]:
             cause = f"{name} is {values[row]:g}, outside {low:.0f} to {high:.0f}; leave a missing value empty"
@@ -125,8 +130,8 @@ def _refuse_npz(path: Path) -> None:
             members = archive.namelist()
     except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
         return
-    if members == ["arr_0.npy"]:
-        raise InputError(path, f"it is a NumPy archive with no column names; if its {_TIMES_100}, divide them by 100")
+    if members and all(member.endswith(".npy") for member in members):
+        raise InputError(path, _NUMPY_ARCHIVE)
 
 
 def _refuse_headerless(path: Path, text: str) -> None:
@@ -150,7 +155,8 @@ def _refuse_misnamed(table: Table, columns: dict[str, NDArray[np.float64]]) -> N
         as_corr, as_ndai = (_median(np.abs(values - from_radiances)) for values in (columns["CORR"], ndai))
         if as_corr < 0.02 and as_ndai > 5 * as_corr + 0.02:
             raise InputError(table.file, _COURSE_COPY)
-    if _median(columns.get("AN", sd[:0])) > _HIGHEST_MEDIAN_RADIANCE or _median(sd) > _HIGHEST_MEDIAN_SD:
+    too_rough = _median(sd) > _HIGHEST_MEDIAN_SD or (_median(sd) > _HIGHEST_MEDIAN_SD / 4 and np.nanmax(sd) > _MOST_SD)
+    if too_rough or _median(columns.get("AN", sd[:0])) > _HIGHEST_MEDIAN_RADIANCE:
         raise InputError(table.file, f"its {_TIMES_100}; they must be in W m-2 sr-1 um-1")
 
 

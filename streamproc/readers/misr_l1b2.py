@@ -18,7 +18,7 @@ from streamproc.algorithms.jit import inline, kernel
 from streamproc.algorithms.misr.features import FINE
 from streamproc.errors import InputError
 from streamproc.messages import SceneFile
-from streamproc.readers.hdf4 import Hdf4File, _fresh_alias, library_call, open_hdf4
+from streamproc.readers.hdf4 import Hdf4File, fresh_alias, library_call, open_hdf4
 from streamproc.readers.misr_grid import BLOCK_ROWS, COLUMNS, Blocks
 from streamproc.readers.misr_names import ALL_CAMERAS, BLOCKS
 from streamproc.readers.misr_storage import BlockReader, Words
@@ -94,7 +94,7 @@ def _block_range(file: Hdf4File, stored: int) -> tuple[Blocks, int]:
 @contextmanager
 def _tables(file: Hdf4File) -> Iterator[tuple[V, VS]]:
     with library_call(file.name), ExitStack() as cleanup:
-        opened = HDF(_fresh_alias(file.descriptor))
+        opened = HDF(fresh_alias(file.descriptor))
         cleanup.callback(opened.close)
         groups = opened.vgstart()
         cleanup.callback(groups.end)
@@ -138,7 +138,7 @@ def _radiance(stored: np.uint16, scale: np.float32) -> np.float32:
 
 @kernel
 def decode(words: Words, first_line: int, first_sample: int, scale: np.float32, out: NDArray[np.float32]) -> None:
-    """Fill `out` with the radiances from a place in a block on: NaN for flags, poor quality and what is off its side."""
+    """Fill `out` with radiances from a place in a block on: NaN for flags, poor quality and beyond its sides."""
     left = min(max(-first_sample, 0), out.shape[1])
     right = max(min(words.shape[1] - first_sample, out.shape[1]), left)
     for line in range(out.shape[0]):

@@ -9,10 +9,10 @@ import os
 import struct
 import threading
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
-from isal import isal_zlib
-from isal.igzip_lib import IsalError
+from isal.igzip_lib import DECOMP_ZLIB, IgzipDecompressor, IsalError
 from numpy.typing import NDArray
 from pyhdf.SD import SDS
 from pyhdf.VS import VS
@@ -26,11 +26,12 @@ Words = NDArray[np.uint16]
 """A block as stored: two bytes a sample, the high one first, whatever this machine's order."""
 
 _DATA, _DATA_GROUP, _TILE, _SPECIAL = 702, 720, 61, 0x4000
-_TILED_HEADER = struct.Struct(">H21xH4xi" + "8xi" * 3)  # kind, tile table, rank, a tile's sides
+_TILED_HEADER = struct.Struct(">H23xH4xi" + "8xi" * 3)  # kind, tile table, rank, a tile's sides
 _COMPRESSED_HEADER = struct.Struct(">H2xiH2xH")  # kind, unpacked bytes, stream, coder
 _TILED, _COMPRESSED, _DEFLATE = 5, 3, 4
 _PIECE = 1 << 21
-_library = threading.Lock()
+library_lock = threading.Lock()
+"""One thread at a time in the HDF library, so that a crash is blamed on the right file."""
 
 
 class _TileLayout(Layout):
@@ -73,43 +74,44 @@ class BlockReader:
             if self._storage is None:
                 blocks = [self._tile(plane) for plane in planes]
             elif self._storage.deflated:
-                stream = self._inflate(self._storage.extents, planes.stop)
-                blocks = [block for plane, block in enumerate(stream) if plane in planes]
+                blocks = list(islice(self._inflate(self._storage.extents), planes.start, planes.stop))
             else:
                 start = self._storage.extents[0][0]
                 blocks = [os.pread(self._file.descriptor, self._size, start + plane * self._size) for plane in planes]
-        if any(len(block) != self._size for block in blocks):
-            raise InputError(self._file.name, "the file was cut short while it was being read")
+        if [len(block) for block in blocks] != [self._size] * len(planes):
+            raise self._damaged("they end early")
         return [np.frombuffer(block, np.uint16).reshape(self._shape) for block in blocks]
 
     def _tile(self, plane: int) -> bytes:
         if extents := self._tiles.get(plane):
             # Asking for a second block runs the stream to its end, where the checksum is compared.
-            block, *more = self._inflate(extents, 2, fewer=True)
-            if more:
-                raise self._damaged("a block unpacks to more than its shape holds")
-            return block
-        with _library, library_call(self._file.name):
+            blocks = list(islice(self._inflate(extents), 2))
+            if len(blocks) != 1:
+                raise self._damaged("a tile does not unpack to one block")
+            return blocks[0]
+        with library_lock, library_call(self._file.name):
             return self._data_set.get((plane, 0, 0), (1, *self._shape)).astype(">u2").tobytes()
 
-    def _inflate(self, extents: list[Extent], count: int, fewer: bool = False) -> Iterator[bytes]:
-        """The first `count` blocks of a stream. With `fewer`, it may end after any whole block."""
-        inflater, block, done = isal_zlib.decompressobj(), b"", 0
-        for offset, length in extents:
-            for start in range(0, length, _PIECE):
-                packed = os.pread(self._file.descriptor, min(_PIECE, length - start), offset + start)
-                try:
-                    while not inflater.eof and (piece := inflater.decompress(packed, self._size - len(block))):
-                        block, packed = block + piece, inflater.unconsumed_tail
-                        if len(block) == self._size:
-                            yield block
-                            block, done = b"", done + 1
-                            if done == count:
-                                return
-                except IsalError as error:  # type: ignore[misc]  # its stubs call it an instance
-                    raise self._damaged(str(error)) from None
-        if block or not (fewer and done and inflater.eof):
-            raise self._damaged("they end early")
+    def _inflate(self, extents: list[Extent]) -> Iterator[bytes]:
+        """A stream's blocks, for as long as they are asked for."""
+        pieces = (
+            os.pread(self._file.descriptor, min(_PIECE, length - start), offset + start)
+            for offset, length in extents
+            for start in range(0, length, _PIECE)
+        )
+        inflater, block = IgzipDecompressor(DECOMP_ZLIB), b""
+        while not inflater.eof:
+            packed = next(pieces, None) if inflater.needs_input else b""
+            try:
+                more = inflater.decompress(packed or b"", self._size - len(block))
+            except IsalError as error:  # type: ignore[misc]  # its stubs call it an instance
+                raise self._damaged(str(error)) from None
+            if packed is None and not more and not inflater.eof:
+                raise self._damaged("they end early")
+            block += more
+            if len(block) == self._size or (block and inflater.eof):
+                yield block
+                block = b""
 
     def _damaged(self, how: str) -> InputError:
         return InputError(self._file.name, f"its radiances are damaged: {how}")

@@ -137,7 +137,13 @@ def parse_table(file: str, text: str, columns: Sequence[str], aliases: Mapping[s
             raise InputError(file, f"line {number}: the table has more than the limit of {MAX_CELLS:,} cells")
     if not numbers:
         raise InputError(file, f"there are no rows under the header on line {header_line}")
+    if not _has_number(cells[:width]) and _has_number(cells[width : 2 * width]):  # A row of units.
+        del cells[:width], numbers[0]
     return Table(file, names, cells, numbers, delimiter)
+
+
+def _has_number(row: list[str]) -> bool:
+    return any(_NUMBER.fullmatch(_trimmed(cell).replace(",", ".")) for cell in row)
 
 
 def _trimmed(cell: str) -> str:

@@ -1,44 +1,59 @@
 """Putting flags, variables and the settings file together."""
 
+import difflib
 import os
-import tomllib
+import re
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 from pydantic import ValidationError
 
 from streamproc.errors import InputError, SettingsError
 from streamproc.settings import Settings
-from streamproc.text import decode_text
+from streamproc.text import read_toml
 
 
 def load_settings(flags: dict[str, Any], file: Path | None = None) -> Settings:
     """Build the settings, or raise an error that says which one is wrong and where it came from."""
-    in_environment = {name for name in Settings.model_fields if os.environ.get(f"STREAMPROC_{name.upper()}")}
-    from_file = {key: value for key, value in _read_file(file).items() if key not in in_environment} if file else {}
+    variables = {name: value for name in Settings.model_fields if (value := os.environ.get(_variable(name)))}
+    given = (_read_file(file) if file else {}) | variables | flags
     try:
-        return Settings(**(from_file | flags))
+        return Settings(**{name: _keyword(name, value) for name, value in given.items()})
     except ValidationError as error:
         problem = error.errors(include_input=False)[0]
         name = str(problem["loc"][0]) if problem["loc"] else ""
         cause = problem["msg"].removeprefix("Value error, ")
         if name in flags:
             cause = f"--{name.replace('_', '-')}: {cause}"
-        elif name in from_file:
+        elif name in given and name not in variables:
             cause = f"{file}: {name}: {cause}"
         elif name:
-            cause = f"STREAMPROC_{name.upper()}: {cause}"
+            cause = f"{_variable(name)}: {cause}"
         raise SettingsError(cause) from None
 
 
+def _variable(name: str) -> str:
+    return f"STREAMPROC_{name.upper()}"
+
+
+def _keyword(name: str, value: Any) -> Any:
+    """A choice among fixed words, in whatever letter case it was typed."""
+    field = Settings.model_fields.get(name)
+    if field is None or get_origin(field.annotation) is not Literal or not isinstance(value, str):
+        return value
+    return {str(word).lower(): word for word in get_args(field.annotation)}.get(value.strip().lower(), value)
+
+
 def _read_file(file: Path) -> dict[str, Any]:
-    try:
-        table = tomllib.loads(decode_text(file.read_bytes()))
-    except OSError as error:
-        raise InputError(file, error.strerror or str(error)) from None
-    except (UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
-        raise InputError(file, f"not a TOML settings file: {error}") from None
-    values = {key.strip().lower().replace("-", "_"): value for key, value in table.items()}
-    for key in values.keys() - Settings.model_fields.keys():
-        raise InputError(file, f"there is no setting named {key!r}")
+    values: dict[str, Any] = {}
+    for key, value in read_toml(file).items():
+        name = re.sub(r"[-\s]+", "_", key.lstrip("-")).removeprefix("streamproc_")
+        if isinstance(value, dict):
+            raise InputError(file, f"the settings have no sections; remove [{key}]")
+        if name not in Settings.model_fields:
+            hint = "".join(f"; is {near} meant?" for near in difflib.get_close_matches(name, Settings.model_fields, 1))
+            raise InputError(file, f"there is no setting named {key!r}{hint}")
+        if name in values:
+            raise InputError(file, f"{name} is given twice")
+        values[name] = value
     return values

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -54,6 +55,7 @@ def simulate_misr(
     world, left = _world(seed, surface_seed, path, orbit, blocks, cloud_cover, columns, ocean_blocks)
     Path(folder).mkdir(parents=True, exist_ok=True)
     files = {}
+    write = partial(write_l1b2, path=path, orbit=orbit, ocean_blocks=ocean_blocks, storage=storage)
     for projection in projections:
         for camera in CAMERAS:
             words = encode(world.radiance(camera, on_terrain=projection == "terrain"), _SCALES[camera])
@@ -68,8 +70,7 @@ def simulate_misr(
                 if projection == "terrain" and number in ocean_blocks:
                     stacked[number][:] = OCEAN
             file = files[f"{projection}/{camera}"] = Path(folder, file_name(projection, path, orbit, camera))
-            about = {"path": path, "orbit": orbit, "camera": camera, "scale": _SCALES[camera]}
-            write_l1b2(file, stacked, ocean_blocks=ocean_blocks, storage=storage, **about)  # type: ignore[arg-type]
+            write(file, stacked, camera=camera, scale=_SCALES[camera])
     return Simulated(files, _truth(world, left))
 
 

@@ -52,8 +52,12 @@ def with_threshold(history: list[Learnt], learnt: Learnt) -> list[Learnt]:
     return sorted([*others, *kept], key=lambda entry: (entry.orbit, entry.path))
 
 
-def is_plausible(dip: float | None) -> bool:
-    return dip is not None and PLAUSIBLE_DIPS[0] <= dip <= PLAUSIBLE_DIPS[1]
+def is_plausible(threshold: float) -> bool:
+    return PLAUSIBLE_DIPS[0] <= threshold <= PLAUSIBLE_DIPS[1]
+
+
+def without_history(dip: float | None) -> Choice:
+    return Choice(dip, "dip") if dip is not None and is_plausible(dip) else Choice(DEFAULT_THRESHOLD, "default")
 
 
 def choose(dip: float | None, history: list[Learnt], path: int, orbit: int, blocks: Blocks) -> Choice:
@@ -61,12 +65,10 @@ def choose(dip: float | None, history: list[Learnt], path: int, orbit: int, bloc
     for entry in history:
         if (entry.path, entry.orbit, entry.source) == (path, orbit, "labels"):
             return Choice(entry.threshold, "labels", entry)
-    if dip is not None and is_plausible(dip):
-        return Choice(dip, "dip")
-    latitude = centre_latitude(blocks)
+    own, latitude = without_history(dip), centre_latitude(blocks)
     usable = [entry for entry in history if _overlap(entry.path, path, latitude)]
-    if not usable:
-        return Choice(DEFAULT_THRESHOLD, "default")
+    if own.source == "dip" or not usable:
+        return own
     # A unit that is reprocessed takes a later orbit's threshold only when no earlier one is left.
     origin = min(usable, key=lambda entry: (entry.orbit > orbit, abs(entry.orbit - orbit), entry.path != path))
     return Choice(origin.threshold, "previous" if origin.path == path else "neighbour", origin)

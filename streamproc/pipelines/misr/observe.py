@@ -1,6 +1,6 @@
 """From a scene's files to its three features."""
 
-from concurrent.futures import Executor, wait
+from concurrent.futures import Executor, Future, wait
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -14,6 +14,7 @@ from streamproc.readers.feature_table import read_feature_table
 from streamproc.readers.misr_grid import BLOCK_ROWS, COLUMNS, UNIT_BLOCKS, block_count
 from streamproc.readers.misr_l1b2 import open_camera
 from streamproc.readers.misr_names import CAMERAS
+from streamproc.readers.misr_storage import library_lock
 from streamproc.readers.misr_unit import CameraUnit
 
 _STRIP_ROWS = 16  # four cameras' radiances for these rows stay in the processor's cache
@@ -35,12 +36,15 @@ def observe(scene: Scene, paths: dict[str, Path], pool: Executor, stopwatch: Sto
 def _read_cameras(scene: Scene, paths: dict[str, Path], pool: Executor) -> list[CameraUnit]:
     assert scene.blocks is not None
     with ExitStack() as stack:
-        opened = [(file.camera, stack.enter_context(open_camera(paths[file.uri], file))) for file in scene.files]
-        reads = [
-            pool.submit(CameraUnit, [file for name, file in opened if name == camera], scene.blocks)
-            for camera in CAMERAS
-        ]
-        wait(reads)  # no file may close while another thread reads
+        reads: list[Future[CameraUnit]] = []
+        try:
+            for camera in CAMERAS:
+                files = [file for file in scene.files if file.camera == camera]
+                with library_lock:
+                    opened = [stack.enter_context(open_camera(paths[file.uri], file)) for file in files]
+                reads.append(pool.submit(CameraUnit, opened, scene.blocks))
+        finally:
+            wait(reads)  # no file may close while another thread reads
         return [read.result() for read in reads]
 
 

@@ -8,12 +8,11 @@ from numpy.typing import NDArray
 from streamproc.algorithms.misr.consensus import cloud_probability, decide
 from streamproc.algorithms.misr.elcm import CORR_THRESHOLD, SD_THRESHOLD, elcm, elcm_qda, is_one_class
 from streamproc.algorithms.misr.features import Features, Image
-from streamproc.algorithms.misr.threshold import DEFAULT_THRESHOLD, find_dip
+from streamproc.algorithms.misr.threshold import find_dip
 from streamproc.messages import Scene
 from streamproc.pipelines.contract import Classified, Job
 from streamproc.pipelines.misr import history
 from streamproc.pipelines.misr.observe import observe
-from streamproc.pipelines.modis.pipeline import usable_cores
 from streamproc.products.product import Product
 from streamproc.readers.misr_grid import BLOCK_ROWS, positions
 from streamproc.readers.misr_names import block_time
@@ -26,7 +25,7 @@ Attributes = dict[str, str | int | float]
 
 def classify_misr(job: Job) -> Classified:
     scene, stage = job.scene, job.stopwatch.stage
-    with ThreadPoolExecutor(job.settings.threads or usable_cores(), "misr") as pool:
+    with ThreadPoolExecutor(job.settings.thread_count, "misr") as pool:
         features, nadir = observe(scene, job.paths, pool, job.stopwatch)
         located = pool.submit(_positions, scene, nadir.shape)
         backdrop = pool.submit(_backdrop, nadir, features)
@@ -70,8 +69,7 @@ def _threshold(job: Job, dip: float | None) -> tuple[history.Choice, list[histor
     """The threshold to use, and the history with what this unit adds to it."""
     path, orbit, blocks = job.scene.files[0].path, job.scene.files[0].orbit, job.scene.blocks
     if path is None or orbit is None or blocks is None:  # a table from nowhere neither borrows nor lends
-        found = dip is not None and history.is_plausible(dip)
-        return history.Choice(dip, "dip") if dip and found else history.Choice(DEFAULT_THRESHOLD, "default"), []
+        return history.without_history(dip), []
     learnt = history.read_history(job.memory, job.scene.state_key)
     choice = history.choose(dip, learnt, path, orbit, blocks)
     if choice.source == "dip":
