@@ -3,13 +3,16 @@
 import asyncio
 import importlib.util
 import os
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import AbstractContextManager, nullcontext
 
 from streamproc.errors import InputError, SettingsError
-from streamproc.feeds.watcher import Announce, Watcher
-from streamproc.messages import ProductNotice
+from streamproc.feeds.watcher import Watcher
+from streamproc.messages import Arrival, ProductNotice
 from streamproc.settings import Settings
+
+Send = Callable[[Arrival, str], Awaitable[None]]
+"""Sends an event under a key, and returns once the broker has it."""
 
 
 def check_feeds(settings: Settings) -> None:
@@ -23,8 +26,13 @@ def check_feeds(settings: Settings) -> None:
         raise SettingsError("the posttroll bridge needs streamproc's posttroll extra: pip install '.[posttroll]'")
 
 
-async def run_feeds(settings: Settings, announce: Announce, problems: dict[str, str] | None = None) -> None:
-    """Until cancelled. `announce` returns once the broker has the event. `problems` is kept current for readiness."""
+async def run_feeds(settings: Settings, send: Send, problems: dict[str, str] | None = None) -> None:
+    """Until cancelled. `problems` is kept current for readiness."""
+
+    async def announce(arrival: Arrival) -> None:
+        # Under one key, so that the workers read a backlog in the order in which it was announced.
+        await send(arrival, "feeds")
+
     try:
         async with asyncio.TaskGroup() as feeds:
             if settings.watch:

@@ -55,8 +55,8 @@ async def _feed(settings: Settings, serve: bool) -> None:
 
         metrics = FeederMetrics(problems)
 
-        async def announce(arrival: Arrival) -> None:
-            await publisher.announce(arrival)
+        async def announce(arrival: Arrival, key: str) -> None:
+            await publisher.announce(arrival, key)
             metrics.announced.inc()
 
         if listener is not None:

@@ -40,7 +40,7 @@ def heard(*lines, restart=False, **settings):
     address = f"tcp://127.0.0.1:{free_port()}"
     arrivals = []
 
-    async def announce(arrival):
+    async def announce(arrival, key):
         arrivals.append(arrival.uri or arrival.uris)
 
     async def flush(publisher, marker):

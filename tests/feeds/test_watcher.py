@@ -33,7 +33,7 @@ class Station:
         self.problems = {}
         self.broker_is_away = False
 
-    async def announce(self, arrival):
+    async def announce(self, arrival, key):
         path = local_path(arrival.uri)
         self.heard.append((path, path.stat().st_size if path.exists() else None))
         if self.broker_is_away:

@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import PurePosixPath
 
 import kubernetes_validate
@@ -12,6 +13,7 @@ from streamproc.service.kafka import topics
 from streamproc.settings import Settings
 from streamproc.settings.load import load_settings
 from tests.k8s.manifests import K8S, TARGETS, build, environment, find, instructions, pod
+from tests.pages import example
 
 KUBERNETES = "1.31"
 # Their schemas belong to the operators, and are not at hand offline.
@@ -133,3 +135,16 @@ def test_the_image_copies_only_what_the_build_context_holds():
 def test_the_images_default_command_is_a_valid_one():
     [[command, *arguments]] = instructions("CMD")
     assert main.get_command(None, command).make_context(command, arguments).params["watch"] == ("/data/incoming",)
+
+
+def test_the_overlay_in_the_docs_builds(tmp_path, monkeypatch):
+    shutil.copytree(K8S, tmp_path / "k8s")
+    (overlay := tmp_path / "my-station").mkdir()
+    (overlay / "kustomization.yaml").write_text(example("kubernetes.md", "yaml"))
+    (overlay / "secrets.env").write_text("STREAMPROC_SASL_USERNAME=rx1\nSTREAMPROC_SASL_PASSWORD=a b=c\n")
+    settings = settings_in(overlay, "worker", monkeypatch)
+    assert settings.wanted_files == ("geo", "hkm", "qkm")
+    assert settings.sasl_password.get_secret_value() == "a b=c"
+    assert settings.broker == (find(overlay, "ScaledObject")["spec"]["triggers"][0]["metadata"]["bootstrapServers"],)
+    assert settings.broker == ("kafka.example.org:9092",)
+    assert pod(overlay, "worker")["initContainers"][0]["image"] == f"REGISTRY/streamproc:{__version__}"

@@ -1,5 +1,6 @@
 """What the page shows: the latest products, waiting scenes and dead letters, in bounded memory."""
 
+import re
 import statistics
 from datetime import datetime, timedelta
 from typing import Any
@@ -48,9 +49,8 @@ class Board:
             "key": key,
             "scene_id": _short(notice.scene_id),
             "revision": notice.revision,
-            "instrument": notice.instrument,
-            "platform": _short(notice.platform),
-            "start_time": notice.start_time,
+            # A feature table under a name of the user's own has no date.
+            "observed_at": notice.start_time if notice.start_time.year > 1970 else None,
             "finished_at": notice.finished_at,
             "cloud_fraction": notice.cloud_fraction,
             "latency": latency,
@@ -65,7 +65,10 @@ class Board:
         self._scenes.put(key, row)
 
     def add_dead_letter(self, letter: DeadLetter) -> None:
+        # The id comes from a topic, and an operator will paste this into a shell.
+        replayable = letter.uris and re.fullmatch(r"\w{1,64}", letter.id, re.ASCII)
         row = {
+            "replay": f"streamproc replay --letter {letter.id}" if replayable else None,
             "file": _short(letter.file),
             "scene_id": _short(letter.scene_id),
             "cause": _short(letter.cause),
@@ -115,9 +118,8 @@ class Board:
 
 
 def _threshold(scene: Row) -> Row:
-    dated = scene["start_time"].year > 1970  # a feature table under a name of the user's own has no date
     return {
-        "time": scene["start_time"] if dated else scene["finished_at"],
+        "time": scene["observed_at"] or scene["finished_at"],
         "value": scene["ndai_threshold"],
         "source": scene["threshold_source"],
         "series": scene["state_key"],

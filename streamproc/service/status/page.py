@@ -16,6 +16,7 @@ from streamproc import __version__
 from streamproc.errors import StreamprocError
 from streamproc.messages import DeadLetter, ProductNotice
 from streamproc.service.kafka import BrokerError, open_consumer, partitions_of, topics
+from streamproc.service.logs import Redactor
 from streamproc.service.records import Assembly
 from streamproc.service.status.board import KEPT, Board
 from streamproc.service.status.quicklooks import read_quicklook
@@ -48,6 +49,7 @@ class StatusPage:
         self._settings = settings
         self._health = health
         self._topics = topics(settings)
+        self._redact = Redactor(settings)
         self._following = False
         self._picture_readers = asyncio.Semaphore(2)
 
@@ -91,16 +93,27 @@ class StatusPage:
                 self.board.add_product(ProductNotice.from_bytes(record.value or b""))
             elif record.topic == self._topics.dead_letters:
                 self.board.add_dead_letter(DeadLetter.from_bytes(record.value or b""))
+            elif record.value:
+                group = Assembly.from_bytes(record.value)
+                self.board.set_assembly(record.key, group.model_copy(update={"fault": self._redact(group.fault)}))
             else:
-                self.board.set_assembly(record.key or b"", Assembly.from_bytes(record.value) if record.value else None)
+                self.board.set_assembly(record.key, None)
         except (ValueError, OverflowError):
             log.debug("the status page skipped record %d of %s, which it cannot read", record.offset, record.topic)
 
     async def _status(self, request: web.Request) -> web.Response:
         now = datetime.now(UTC)
-        status = {"version": __version__, "now": now, "following": self._following, "health": dict(self._health())}
+        health = dict(self._health())
+        health["problems"] = [self._printable(problem) for problem in health["problems"]]
+        status = {"version": __version__, "now": now, "following": self._following, "health": health}
         body = orjson.dumps(status | self.board.snapshot(now))
-        return web.Response(body=body, content_type="application/json", headers=_HEADERS)
+        response = web.Response(body=body, content_type="application/json", headers=_HEADERS)
+        response.enable_compression()
+        return response
+
+    def _printable(self, text: str) -> str:
+        """Without secrets, and without the bytes of a folder's name that JSON cannot carry."""
+        return self._redact(text).encode(errors="backslashreplace").decode()
 
     async def _quicklook(self, request: web.Request) -> web.Response:
         if uri := self.board.picture(request.match_info["key"]):

@@ -3,7 +3,9 @@
 import { html, svg, utc } from "./dom.js";
 
 const WIDTH = 400, HEIGHT = 170, LEFT = 46, RIGHT = WIDTH - 18, TOP = 14, BOTTOM = HEIGHT - 28;
-const COLOURS = 5;
+const SOURCES = {
+  dip: "own dip", labels: "from labels", previous: "previous pass", neighbour: "neighbouring path", default: "default",
+};
 
 function scale(low, high, from, to) {
   return (value) => (high === low ? (from + to) / 2 : from + ((value - low) / (high - low)) * (to - from));
@@ -23,10 +25,7 @@ export function thresholdChart(thresholds) {
   const first = points[0].time, last = points.at(-1).time;
   const ticks = valueTicks(points.map((point) => point.value));
   const x = scale(first, last, LEFT + 8, RIGHT - 8), y = scale(ticks[0], ticks.at(-1), BOTTOM, TOP);
-  // The scene's own dip is the normal case, so it keeps the first colour whatever else appears.
   const present = [...new Set(points.map((point) => point.source))].sort();
-  const sources = [...new Set(["dip", ...present])];
-  const colour = (source) => `source-${sources.indexOf(source) % COLOURS}`;
 
   const grid = ticks.flatMap((tick) => [
     svg("line", { x1: LEFT, x2: RIGHT, y1: y(tick), y2: y(tick) }),
@@ -38,13 +37,14 @@ export function thresholdChart(thresholds) {
     const members = points.filter((point) => point.series === series);
     return svg("polyline", { points: members.map((point) => `${x(point.time)},${y(point.value)}`).join(" ") });
   });
+  const radius = points.length > 60 ? 3 : 4.5;
   const dots = points.map((point) =>
-    svg("circle", { cx: x(point.time), cy: y(point.value), r: points.length > 60 ? 3 : 4.5, class: colour(point.source) },
+    svg("circle", { cx: x(point.time), cy: y(point.value), r: radius, "data-source": point.source },
       svg("title", {}, `${point.scene_id}: ${point.value.toFixed(3)} (${point.source})`)));
 
   const frame = { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": "NDAI thresholds over time" };
   return [
     svg("svg", frame, grid, dates, lines, dots),
-    html("p", { class: "legend" }, present.map((source) => html("span", { class: colour(source) }, source))),
+    html("p", { class: "legend" }, present.map((source) => html("span", { "data-source": source }, SOURCES[source] ?? source))),
   ];
 }

@@ -53,7 +53,7 @@ function figures(status) {
     { name: "Last product", since: status.scenes[0]?.finished_at, value: "none yet", note: `${counted(status.scenes_today)} in the last 24 h` },
     { name: "Latency", value: latency(status.median_latency), note: "median, arrival to product" },
     { name: "Lag", value: lags.length ? `${lag}` : "–", note: lags.length ? behind || "nothing is queued" : "not known yet" },
-    { name: "Waiting", value: counted(waiting), note: "scenes that lack a file", tone: waiting ? "warn" : "" },
+    { name: "Waiting", value: counted(waiting), note: "for a file", tone: waiting ? "warn" : "" },
     { name: "Dead letters", value: counted(dead), note: "in the last 24 h", tone: dead ? "bad" : "" },
   ];
 }
@@ -84,7 +84,7 @@ function card(scene) {
   cover.style.width = `${(scene.cloud_fraction ?? 0) * 100}%`;
   const method = scene.ndai_threshold === null
     ? STARTS[scene.start] : `NDAI ${scene.ndai_threshold.toFixed(3)} (${scene.threshold_source})`;
-  const facts = [`${scene.platform} ${scene.instrument.toUpperCase()}`, method, scene.revision > 1 && `revision ${scene.revision}`];
+  const facts = [scene.observed_at && utc(scene.observed_at), method, scene.revision > 1 && `revision ${scene.revision}`];
   return html("article", {}, picture(scene), html("div", {},
     html("h3", { title: scene.path }, scene.scene_id),
     quiet(facts.filter(Boolean).join(" · ")),
@@ -119,7 +119,9 @@ function deadLetterItem(letter) {
     html("p", { class: letter.mended ? "quiet" : "bad" }, letter.cause),
     letter.mended && html("p", { class: "good" }, "The file has since given a product."),
     html("details", {}, html("summary", {}, "Details"),
-      [letter.file, letter.scene_id, letter.event].filter(Boolean).map((text) => html("p", {}, html("code", {}, text)))));
+      [["File", letter.file], ["Scene", letter.scene_id], ["Event", letter.event], ["To try again", letter.replay]]
+        .filter(([, text]) => text)
+        .map(([name, text]) => html("p", {}, quiet(`${name}: `), html("code", {}, text)))));
 }
 
 function show(status) {
