@@ -10,7 +10,7 @@ import click
 import numpy as np
 from PIL import Image
 
-from streamproc.algorithms.surface import cover_from_igbp
+from streamproc.algorithms.surface import Cover, cover_from_igbp
 from streamproc.readers.land_cover import SHIPPED_MAP
 
 FORMAT_VERSION = 1
@@ -24,6 +24,7 @@ def derive(geotiff: Path, out: Path) -> None:
     if igbp.shape != (3600, 7200):
         raise click.ClickException(f"{geotiff}: need the global 3600 x 7200 grid, not {igbp.shape}")
     cover = cover_from_igbp(igbp, 90 - 0.05 * (np.arange(3600) + 0.5))
+    cover[-80:] = Cover.ICE  # south of 86 S there is no sea, but the source has some along its edges
     np.savez_compressed(out, version=FORMAT_VERSION, source=geotiff.stem, cover=cover)
 
 

@@ -154,7 +154,7 @@ def derive_thresholds(
             middle = np.median(cloud)
             low = _lower_edge(cloud, clear[clear < middle], allowed // 2)
             high = -_lower_edge(-cloud, -clear[clear >= middle], allowed // 2)
-            found[test] = [low, round(max(low, high + _STEP), _DIGITS)]  # the test leaves its upper end out
+            found[test] = [low, max(low, high)]
         elif test in THERMAL:
             found[test] = -_lower_edge(-cloud, -clear, allowed)
         else:

@@ -14,6 +14,7 @@ from streamproc.algorithms.thresholds.paths import choose_paths, distinct_paths,
 from streamproc.algorithms.thresholds.restorals import finish, restore
 from streamproc.algorithms.thresholds.table import MIXTURE_NAMES, Check, CloudTest, Thresholds
 
+_BRIGHTER_THAN_GLINT = 0.2
 _CLOUDY_BY_LEVEL = np.array([1, 1, 0, 0] + [UNDETERMINED] * 252, np.uint8)
 
 
@@ -48,6 +49,12 @@ class Mixture:
 def level_is_cloudy(level: NDArray[np.uint8]) -> NDArray[np.uint8]:
     """1 for cloudy and uncertain, 0 for the clear levels; 255 stays."""
     return _CLOUDY_BY_LEVEL.take(level)
+
+
+def level_to_learn_from(result: ThresholdResult, r086: NDArray[np.float32]) -> NDArray[np.uint8]:
+    """The level, but uncertain for dim cloud in sun glint, which is often only the sea."""
+    glinting = result.path & (bits.SEA | bits.GLINT) == bits.SEA | bits.GLINT
+    return np.where(glinting & (result.level == 0) & (r086 < _BRIGHTER_THAN_GLINT), np.uint8(1), result.level)
 
 
 def threshold_mask(

@@ -69,10 +69,16 @@ def _is_arid(cover: int, blue: float, red: float, infrared: float, r213: float, 
 
 
 @inline
+def _green(bands: NDArray[np.float32], pixel: int) -> float:
+    """Snow is as bright in red, which thinned files keep."""
+    return bands[R066 if np.isnan(bands[R055, pixel]) else R055, pixel]
+
+
+@inline
 def _looks_like_snow(
     bands: NDArray[np.float32], pixel: int, path: int, latitude: float, greenland: bool, r213: bool, snow: SnowLimits
 ) -> bool:
-    green, swir, bt11 = bands[R055, pixel], bands[R213 if r213 else R164, pixel], bands[BT11, pixel]
+    green, swir, bt11 = _green(bands, pixel), bands[R213 if r213 else R164, pixel], bands[BT11, pixel]
     if not green - swir > (snow.ndsi_r213 if r213 else snow.ndsi_r164) * (green + swir):
         return False
     if not bt11 <= snow.warmest_bt11 or bands[R086, pixel] <= snow.darkest_r086:
@@ -151,8 +157,8 @@ def choose_paths(
         if ground and (north < -70 or _is_arid(mapped, bands[R047, pixel], red, infrared, bands[R213, pixel], limits)):
             path |= bits.ARID
 
-        r213 = not trust_r164 or np.isnan(bands[R164, pixel])
-        if day and not np.isnan(bands[R055, pixel] + bands[R213 if r213 else R164, pixel]):
+        r213 = np.isnan(bands[R164, pixel]) or not (trust_r164 or np.isnan(bands[R213, pixel]))
+        if day and not np.isnan(_green(bands, pixel) + bands[R213 if r213 else R164, pixel]):
             snowy = _looks_like_snow(bands, pixel, path, north, greenland, r213, snow)
         else:
             snowy = ice_sheet or north > 86

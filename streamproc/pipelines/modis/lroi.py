@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from streamproc.algorithms import lroi
 from streamproc.algorithms.swath import ROLE_INDEX
+from streamproc.algorithms.thresholds import level_to_learn_from
 from streamproc.chunks import UNDETERMINED
 from streamproc.pipelines.modis.coverage import Coverage
 from streamproc.pipelines.modis.lattice import Lattice
@@ -37,7 +38,8 @@ class LroiMethod:
 
     def observe(self, chunk: Chunk) -> None:
         self._coverage.observe(chunk)
-        self._lattice.add(chunk.rows, chunk.swath.bands[:, chunk.inner], chunk.tests.level)
+        level = level_to_learn_from(chunk.tests, chunk.swath.band("r086")[chunk.inner])
+        self._lattice.add(chunk.rows, chunk.swath.bands[:, chunk.inner], level)
 
     def fit(self) -> None:
         present = self._coverage.present

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from streamproc.algorithms import tropical
 from streamproc.algorithms.swath import DAY_ZENITH_LIMIT, ROLE_INDEX
+from streamproc.algorithms.thresholds import level_to_learn_from
 from streamproc.chunks import UNDETERMINED
 from streamproc.pipelines.modis.coverage import Coverage
 from streamproc.pipelines.modis.lattice import Lattice
@@ -36,7 +37,8 @@ class TropicalMethod:
         bands[: len(tropical.SOLAR)] *= np.cos(zenith * np.float32(np.pi / 180))
         bands[:, np.isnan(zenith)] = np.nan
         self._spectral[chunk.rows] = tropical.spectral_mask(bands, self._thresholds)
-        self._lattice.add(chunk.rows, self._sunlit_radiances(chunk), chunk.tests.level)
+        level = level_to_learn_from(chunk.tests, chunk.swath.band("r086")[chunk.inner])
+        self._lattice.add(chunk.rows, self._sunlit_radiances(chunk), level)
 
     def fit(self) -> None:
         radiances, level = self._lattice.gather()
