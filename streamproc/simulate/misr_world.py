@@ -73,8 +73,9 @@ class World:
     def _broad(self, name: str, largest_km: float, smallest_km: float, points: Field | None = None) -> Field:
         field = fractal(self._coarse if points is None else points, name, largest_km, smallest_km)
         steps = np.arange(_COARSE, dtype=np.float32) / _COARSE
-        field = (field[:, :-1, None] + np.diff(field)[..., None] * steps).reshape(len(field), -1)
-        return (field[:-1, None] + np.diff(field, axis=0)[:, None] * steps[:, None]).reshape(-1, field.shape[1])
+        wide = (field[:, :-1, None] + np.diff(field)[..., None] * steps).reshape(len(field), -1)
+        fine = wide[:-1, None] + np.diff(wide, axis=0)[:, None] * steps[:, None]
+        return np.asarray(fine, np.float32).reshape(-1, wide.shape[1])
 
     def _make_ground(self, seed: int, sea: Field) -> _Layer:
         near_sea = np.convolve(np.pad(sea[:, 0], 100, "edge"), np.ones(201) / 100, "valid").astype(np.float32)
@@ -96,14 +97,16 @@ class World:
     def _make_clouds(self, seed: int, cover: float) -> tuple[_Layer, _Layer]:
         wind = swirl(self._coarse, f"{seed}/wind", 160, 22)
         cells = fractal(self._fine, f"{seed}/cells", 4, 0.5, 0.75)
-        streaks = fractal(self._fine * np.float32([[[0.45]], [[1]], [[1]]]), f"{seed}/streaks", 3, 0.6, 0.75)
+        streaks = fractal(
+            self._fine * np.array([0.45, 1, 1], np.float32)[:, None, None], f"{seed}/streaks", 3, 0.6, 0.75
+        )
         low = self._broad(f"{seed}/low", 220, 3, wind) + 0.04 * cells
         high = self._broad(f"{seed}/high", 260, 6, wind) + 0.04 * streaks - 0.6
         either = np.maximum(low, high)[_MARGIN::5, ::5]
         edge = float(np.quantile(either, 1 - cover)) if 0 < cover < 1 else either.min() - 1 if cover else np.inf
         tops, lumps = self._broad(f"{seed}/tops", 150, 30), self._broad(f"{seed}/lumps", 25, 3)
 
-        def depth(field: Field, thickest: float) -> Field:
+        def depth(field: NDArray[np.floating], thickest: float) -> Field:
             excess = np.maximum(field - np.float32(edge) + 0.03, 0)
             return thickest * (1 - np.exp(excess * np.float32(-CLOUDY_DEPTH / 0.03 / thickest)))
 

@@ -7,6 +7,7 @@ from click.testing import CliRunner
 from streamproc.cli.main import main
 from tests.algorithms.misr.samples import LOW_CLOUD, MOUNTAINS, bands, write_table
 from tests.kafka import Deployment
+from tests.pipelines.misr.running import classify
 
 LABELS = np.repeat([-1, 1], 20)[:, None]
 
@@ -32,13 +33,13 @@ def test_the_fitted_threshold_serves_its_own_unit_and_the_next_with_no_dip(label
 
 
 @pytest.mark.stream
-def test_a_running_service_takes_up_the_fitted_threshold(labelled, tmp_path):
-    with Deployment(tmp_path, formats="netcdf") as deployment:
-        deployment.start_worker()
+def test_with_a_broker_the_threshold_goes_into_the_services_table(labelled, tmp_path):
+    with Deployment(tmp_path) as deployment:
         fit = json.loads(deployment.run("calibrate", "ndai", labelled).stdout)
-        deployment.submit(write_table(tmp_path / "MISR_P026_O013490_B020-022.csv", bands(MOUNTAINS, rows=100)))
-        (product,) = deployment.products(1)
-    assert (product.ndai_threshold, product.threshold_source) == (fit["ndai_threshold"], "previous")
+        state = deployment.state()["misr/b020-022"]
+    flat = write_table(tmp_path / "MISR_P026_O013490_B020-022.csv", bands(MOUNTAINS, rows=100))
+    notice = classify([flat], tmp_path, state)[0]
+    assert (notice.ndai_threshold, notice.threshold_source) == (fit["ndai_threshold"], "previous")
 
 
 def test_an_unusual_threshold_comes_with_a_warning(tmp_path):

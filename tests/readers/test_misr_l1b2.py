@@ -91,7 +91,7 @@ def test_only_the_blocks_needed_are_unpacked_and_a_damaged_one_is_noticed(tmp_pa
     content[len(content) * 3 // 4] ^= 0x10
     file.write_bytes(content)
     assert_radiances(read(file)[0], random_block(0))
-    with pytest.raises(InputError, match="AN_F03_0024.hdf: its radiances are damaged"):
+    with pytest.raises(InputError, match=r"AN_F03_0024\.hdf: its radiances are damaged"):
         read(file, blocks=(23, 25))
 
 

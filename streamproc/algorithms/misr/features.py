@@ -84,9 +84,9 @@ def _deviation(an: Image, out: Image) -> None:
         for sample in range(samples):
             n = s = ss = 0.0
             for line in range(FINE):
-                y = np.float64(an[FINE * band + line, sample])
-                n += 1.0 if y == y else 0.0
-                y = y if y == y else 0.0
+                value = np.float64(an[FINE * band + line, sample])
+                n += 1.0 if value == value else 0.0
+                y = value if value == value else 0.0
                 s += y
                 ss += y * y
             count[sample], total[sample], squares[sample] = n, s, ss
@@ -108,9 +108,9 @@ def _correlation(oblique: Image, an: Image, out: Image) -> None:
         for sample in range(samples):
             n = sx = sy = xx = yy = xy = 0.0
             for line in range(FINE):
-                x, y = np.float64(oblique[FINE * band + line, sample]), np.float64(an[FINE * band + line, sample])
-                both = x + y == x + y
-                x, y = x if both else 0.0, y if both else 0.0
+                a, b = np.float64(oblique[FINE * band + line, sample]), np.float64(an[FINE * band + line, sample])
+                both = a + b == a + b
+                x, y = a if both else 0.0, b if both else 0.0
                 n += 1.0 if both else 0.0
                 sx += x
                 sy += y

@@ -95,8 +95,8 @@ def _backdrop(nadir: Image, features: Features) -> NDArray[np.uint8]:
 
 
 def _provenance(scene: Scene, dip: float | None, choice: history.Choice) -> Attributes:
-    file = scene.files[0]
-    attributes = {
+    file, origin = scene.files[0], choice.origin
+    attributes: dict[str, str | int | float | None] = {
         "cloudy_from": CLOUDY_FROM,
         "misr_path": file.path,
         "misr_orbit": file.orbit,
@@ -107,7 +107,7 @@ def _provenance(scene: Scene, dip: float | None, choice: history.Choice) -> Attr
         "ndai_threshold": choice.threshold,
         "ndai_dip": dip,
         "threshold_source": choice.source,
-        "threshold_from": choice.origin and "path {path}, orbit {orbit}, {source}".format(**choice.origin.model_dump()),
+        "threshold_from": f"path {origin.path}, orbit {origin.orbit}, {origin.source}" if origin else None,
         "state_key": scene.state_key,
     }
     return {name: value for name, value in attributes.items() if value is not None}
