@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -12,12 +13,10 @@ from streamproc.cli.options import with_settings
 from streamproc.errors import StreamprocError
 from streamproc.messages import Scene, SceneFile
 from streamproc.pipelines.child import Child
-from streamproc.pipelines.scenes import group_key
+from streamproc.pipelines.scenes import group_key, missing
 from streamproc.pipelines.state import StateFolder, StateRecord
+from streamproc.readers.names import recognise
 from streamproc.settings import PIPELINE_GROUPS, Settings
-
-# A damaged file can send the HDF library round in circles.
-_PATIENCE = 600.0
 
 
 @click.command()
@@ -28,7 +27,7 @@ _PATIENCE = 600.0
     envvar="STREAMPROC_STATE",
     help="A folder that carries class centres and NDAI thresholds from scene to scene. Without it each starts cold.",
 )
-@with_settings(*PIPELINE_GROUPS)
+@with_settings(*PIPELINE_GROUPS, "scene_timeout")
 def classify(files: tuple[str, ...], state: Path | None, settings: Settings) -> None:
     """Make cloud masks from FILES, which are grouped into scenes and taken oldest first.
 
@@ -40,6 +39,9 @@ def classify(files: tuple[str, ...], state: Path | None, settings: Settings) -> 
         for scene in batch.scenes(files):
             with batch.carrying_on():
                 batch.classify(scene)
+        if settings.retention_days or settings.retention_gb:
+            with batch.carrying_on():
+                child.call("streamproc.products.retention:prune", settings)
     if batch.failed:
         sys.exit(BAD_INPUT)
 
@@ -61,22 +63,31 @@ class _Batch:
 
     def scenes(self, uris: tuple[str, ...]) -> list[Scene]:
         groups: dict[str, dict[str, SceneFile]] = {}
-        for uri in uris:
+        refused: list[SceneFile | None] = []
+        for uri in dict.fromkeys(uris):
+            refused.append(recognise(uri))
             with self.carrying_on():
-                file = self._child.call("streamproc.readers.identify:identify", uri, self._settings, timeout=_PATIENCE)
+                file = self._call("streamproc.readers.identify:identify", uri)
                 groups.setdefault(group_key(file), {})[file.uri] = file
+                refused.pop()
         scenes: list[Scene] = []
-        for group in groups.values():
+        for key, group in groups.items():
+            files = list(group.values())
+            reported = [file for file in refused if file and group_key(file) == key]
+            if missing(files, self._settings).required and not missing(reported + files, self._settings).required:
+                continue  # what it lacks has had its own line
             with self.carrying_on():
-                files = list(group.values())
-                scenes += self._child.call("streamproc.pipelines.scenes:plan", files, self._settings, timeout=_PATIENCE)
+                scenes += self._call("streamproc.pipelines.scenes:plan", files)
         return sorted(scenes, key=lambda scene: (scene.start_time, scene.scene_id))
 
     def classify(self, scene: Scene) -> None:
         state = self._folder.get(scene.state_key) if self._folder else StateRecord(key=scene.state_key)
-        notice, state = self._child.call("streamproc.pipelines.run:run_scene", scene, state, self._settings)
+        notice, state = self._call("streamproc.pipelines.run:run_scene", scene, state)
         click.echo(notice.to_bytes())
         cover = "no valid pixels" if notice.cloud_fraction is None else f"{notice.cloud_fraction:.0%} cloud"
         click.echo(f"{scene.scene_id}: {cover}, {notice.timings['total']:.1f} s", err=True)
         if self._folder:
             self._folder.put(state)
+
+    def _call(self, function: str, *arguments: Any) -> Any:
+        return self._child.call(function, *arguments, self._settings, timeout=self._settings.scene_timeout)

@@ -1,5 +1,6 @@
 """The one function behind both `classify` and the agents."""
 
+import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from datetime import UTC, datetime
@@ -55,14 +56,18 @@ def run_scene(
                 paths = {file.uri: staged.enter_context(local_file(file.uri, settings)) for file in scene.files}
             result = _classify(Job(scene, paths, state.memory, settings, lambda *c: send("early", *c), stopwatch))
         product = result.product
-        with stopwatch.stage("write"):
-            files = write_product(product, settings)
         cloudy, latitude, longitude = (product.arrays[name] for name in ("cloudy", "latitude", "longitude"))
         rows, columns = cloudy.shape
-        with stopwatch.stage("publish"):
-            for start in range(0, rows, result.chunk_rows):
-                chunk = slice(start, start + result.chunk_rows)
-                send("final", start, rows, cloudy[chunk], latitude[chunk], longitude[chunk])
+        writing = time.perf_counter()
+
+        def data_written() -> None:
+            stopwatch.seconds["write"] = time.perf_counter() - writing
+            with stopwatch.stage("publish"):
+                for start in range(0, rows, result.chunk_rows):
+                    chunk = slice(start, start + result.chunk_rows)
+                    send("final", start, rows, cloudy[chunk], latitude[chunk], longitude[chunk])
+
+        files = write_product(product, settings, data_written)
 
     notice = ProductNotice(
         scene_id=scene.scene_id,

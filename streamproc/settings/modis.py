@@ -1,5 +1,6 @@
 """The MODIS pipeline and its maximum-likelihood method."""
 
+import os
 from typing import Literal, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
@@ -27,6 +28,11 @@ class ModisSettings(SettingsGroup):
     ml_sample: int = Field(60_000, ge=0, description="Pixels to iterate on; 0 means every pixel, as in the paper.")
     ml_max_iterations: int = Field(20, ge=1, description="Most iterations, if the 6% rule is not met first.")
     prior_max_age_hours: float = Field(72, gt=0, description="Stored class centres older than this are not used.")
+
+    @property
+    def thread_count(self) -> int:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return self.threads or cores or 1
 
     @field_validator("methods")
     @classmethod

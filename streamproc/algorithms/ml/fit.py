@@ -8,7 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamproc.algorithms.ml.assign import MOST_MISSING, Assignment, Classifier
-from streamproc.algorithms.ml.classes import CLASS_COUNT, CLEAR, CLOUD, NEITHER, NO_CLASS, SIDE_OF_TYPE, SceneType, Start
+from streamproc.algorithms.ml.classes import (
+    CLEAR,
+    CLOUD,
+    NO_CLASS,
+    SIDE_OF_TYPE,
+    SceneType,
+)
 from streamproc.algorithms.ml.features import FEATURE_INDEX, FEATURE_NAMES, NOISE
 from streamproc.algorithms.ml.gaussians import Gaussians, Spread, smallest_class
 from streamproc.algorithms.ml.identify import Setting, identify
@@ -16,6 +22,7 @@ from streamproc.algorithms.ml.iterate import Fit, cut, iterate
 from streamproc.algorithms.ml.members import own_types, pure_classes, setting_of
 from streamproc.algorithms.ml.model import STRANGER_MISFIT, Model
 from streamproc.algorithms.ml.sample import Pixels
+from streamproc.algorithms.ml.seeding import seed_classes, unexplained
 from streamproc.algorithms.ml.separability import Separability, separability
 from streamproc.algorithms.ml.starts import classes_from_boxes
 
@@ -24,17 +31,6 @@ MOST_GAPS = 0.1
 # A prior is rejected when it describes too little of the granule.
 POOR_MISFIT = 3.0
 MOST_POORLY_FITTED = 0.25
-# A type gets a class of its own when this share of the pixels look like it and no class does.
-NEW_TYPE_SHARE = 0.005
-
-_HOME_OF_TYPE = {
-    SceneType.WATER: Start.CLEAR_WATER,
-    SceneType.LAND: Start.CLEAR_LAND,
-    SceneType.DESERT: Start.CLEAR_DESERT,
-    SceneType.SNOW: Start.CLEAR_SNOW,
-    SceneType.CIRRUS: Start.CIRRUS_SOLAR,
-    SceneType.HIGH_CLOUD: Start.HIGH_CLOUD_CO2,
-}
 
 
 @dataclass(frozen=True)
@@ -78,19 +74,26 @@ def fit_classes(
         shares = Setting(*(members @ values for values in setting))
         return identify(centres, shares, options.fine_texture)
 
-    smallest = smallest_class(len(features))
+    def seed(
+        classes: NDArray[np.uint8], looks: NDArray[np.uint8], second_classes: bool
+    ) -> tuple[NDArray[np.uint8], list[int]]:
+        smallest = smallest_class(len(features))
+        numbers = np.flatnonzero(np.bincount(classes, minlength=256)[:NO_CLASS] >= smallest).astype(np.uint8)
+        types = dict(zip(numbers.tolist(), name(classes, numbers).tolist(), strict=True))
+        return seed_classes(classes, types, looks, smallest, second_classes)
+
     start: Literal["prior", "mask", "box"] = "prior"
     classes, prior_misfit = _from_prior(prior, parts, features, looks, options.spread) if prior else (None, None)
     earlier = None
     if prior and classes is not None:
-        classes, seeded = _seed_missing_types(classes, _unexplained(prior, classes, looks), name, smallest)
+        classes, seeded = seed(classes, unexplained(prior, classes, looks), second_classes=True)
         if np.isin(features, prior.gaussians.features).all():
             earlier = prior.gaussians.marginal(features.tolist()).only(~np.isin(prior.gaussians.numbers, seeded))
     else:
         start, classes = "mask", from_mask(sample) if from_mask else None
         if classes is None or np.mean(classes == NO_CLASS) > 0.5:
             start, classes = "box", classes_from_boxes(*sample.features[[FEATURE_INDEX["r066"], FEATURE_INDEX["bt11"]]])
-        classes, _ = _seed_missing_types(classes, looks, name, smallest)
+        classes, _ = seed(classes, looks, second_classes=False)
 
     fit = iterate(parts, features, classes, NOISE, options.max_iterations, options.spread, earlier)
     if fit is None:
@@ -129,45 +132,3 @@ def _from_prior(
     if poor > MOST_POORLY_FITTED:
         return None, poor
     return np.where(found.misfit > STRANGER_MISFIT, np.uint8(NO_CLASS), found.classes), poor
-
-
-def _unexplained(prior: Model, classes: NDArray[np.uint8], looks: NDArray[np.uint8]) -> NDArray[np.uint8]:
-    """The looks that may call for a new class: of snow, of strangers, and of pixels put on the wrong side."""
-    side_of_class = np.full(256, NEITHER, np.uint8)
-    side_of_class[prior.gaussians.numbers] = SIDE_OF_TYPE[prior.types]
-    wrong_side = side_of_class[classes] + SIDE_OF_TYPE[looks] == CLEAR + CLOUD
-    return np.where((classes == NO_CLASS) | wrong_side | (looks == SceneType.SNOW), looks, np.uint8(SceneType.UNDECIDED))
-
-
-def _seed_missing_types(
-    classes: NDArray[np.uint8],
-    looks: NDArray[np.uint8],
-    name: Callable[[NDArray[np.uint8], NDArray[np.uint8]], NDArray[np.uint8]],
-    smallest: int,
-) -> tuple[NDArray[np.uint8], list[int]]:
-    """Give a class to each type that many pixels look like but no class is, and list those classes.
-
-    The iteration cannot make new classes.
-    """
-    counts = np.bincount(classes, minlength=256)[: CLASS_COUNT + 1]
-    numbers = np.flatnonzero(counts >= smallest).astype(np.uint8)
-    types = name(classes, numbers).tolist() if len(numbers) else []
-    free = [number for number in range(CLASS_COUNT, 0, -1) if number not in numbers]
-    sizes = np.bincount(looks, minlength=len(SceneType))
-    classes, seeded = classes.copy(), []
-    for kind in map(SceneType, np.argsort(-sizes, kind="stable").tolist()):
-        if kind in types or SIDE_OF_TYPE[kind] == NEITHER or sizes[kind] < max(smallest, NEW_TYPE_SHARE * len(looks)):
-            continue
-        if not free:
-            # All 15 are taken: the smallest class that is not the only one of its type makes way.
-            spare = [n for n, t in zip(numbers.tolist(), types, strict=True) if types.count(t) > 1]
-            if not spare:
-                break
-            free.append(min(spare, key=lambda number: counts[number]))
-            types[numbers.tolist().index(free[0])] = kind
-        home = _HOME_OF_TYPE.get(kind)
-        number = free.pop(free.index(home) if home in free else 0)
-        classes[classes == number] = NO_CLASS
-        classes[looks == kind] = number
-        seeded.append(number)
-    return classes, seeded

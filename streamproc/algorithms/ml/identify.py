@@ -145,7 +145,8 @@ def _by_day(centre: _Centre, setting: Setting, limits: Limits) -> SceneType:
     if glint & (masked_clear | mirror):
         return SceneType.WATER
     broken = (centre.lsd_r066 > limits.texture_broken_r066) & (centre.lsd_bt11 > limits.texture_broken_bt11) & droplets
-    shore = centre.lsd_r086 > max(limits.texture_shore_r086, limits.texture_shore_ratio * centre.lsd_r066)
+    uneven = centre.lsd_r086 > limits.texture_shore_r086
+    shore = uneven & (centre.lsd_r086 > limits.texture_shore_ratio * centre.lsd_r066)
     doubtful = bright | very_bright | veiled | (white & broken & (not shore))
     if doubtful & (centre.r086 > limits.surface_dark_r086):
         return SceneType.MIXED
@@ -178,7 +179,10 @@ def _by_heat(centre: _Centre, setting: Setting, limits: Limits) -> SceneType:
     if frozen & inversion:
         return SceneType.SNOW
     sandy = centre.bt86 - centre.bt11 < limits.liquid_sand_bt86_bt11
-    ice = (centre.bt86 - centre.bt11 > limits.ice_bt86_bt11) & (not frozen)
+    masked_clear = setting.masked_cloudy < 1 - limits.vote_sure
+    # Very cold ground lies under warmer air, which also makes 8.6 um the warmer band.
+    cold_ground = frozen | (masked_clear & (centre.bt11 < limits.cold_ground_bt11))
+    ice = (centre.bt86 - centre.bt11 > limits.ice_bt86_bt11) & (not cold_ground)
     coldest = limits.cold_bt11_over_water if setting.water > limits.vote_sure else limits.cold_bt11
     stratus = (centre.bt11 - centre.bt39 > limits.liquid_night_bt11_bt39) & (
         centre.bt86 - centre.bt11 > limits.liquid_sand_bt86_bt11
@@ -186,7 +190,7 @@ def _by_heat(centre: _Centre, setting: Setting, limits: Limits) -> SceneType:
     masked_cloudy = setting.masked_cloudy > limits.vote_sure
     if (ice | ((centre.bt11 < coldest) & (not frozen)) | stratus | masked_cloudy) & (not warm):
         return _cloud_type(centre, ice, limits)
-    if not (warm | (setting.masked_cloudy < 1 - limits.vote_sure)):
+    if not (warm | masked_clear):
         return SceneType.UNDECIDED
     if frozen:
         return SceneType.SNOW

@@ -13,7 +13,7 @@ from streamproc.algorithms.ml.gaussians import Gaussians, Moments, Spread
 SETTLED_PERCENT = 6.0
 # In a warm start each stored class counts as this share of the pixels. Without it small classes drift along the
 # cloud's edge for many rounds, and the mask gets no better.
-EARLIER_WEIGHT = 0.2
+EARLIER_WEIGHT = 0.5
 # Work is cut at fixed places and summed in order, so the thread count cannot change a digit.
 PART_PIXELS = 8192
 

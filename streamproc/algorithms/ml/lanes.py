@@ -15,7 +15,7 @@ from numba.extending import intrinsic, models, register_model
 
 
 def _has_wide_registers() -> bool:
-    features = config.CPU_FEATURES
+    features = config.CPU_FEATURES  # type: ignore[attr-defined]
     return "+avx512f" in (llvmlite.binding.get_host_cpu_features().flatten() if features is None else features)
 
 

@@ -56,7 +56,10 @@ class Model:
         type_of_class[self.gaussians.numbers], impure[self.gaussians.numbers] = self.types, ~self.pure
         alone = impure.take(found.classes) | (found.misfit > STRANGER_MISFIT)
         own = own_types(pixels, self.fine_texture, alone)
-        return _label(*vars(found).values(), alone, own, type_of_class, *vars(into).values())
+        return _label(
+            found.classes, found.misfit, found.cloud_lead, alone, own, type_of_class,
+            into.cloudy, into.probability, into.classes, into.types,
+        )  # fmt: skip
 
     def to_json(self) -> dict[str, Any]:
         lower = np.tril_indices(len(self.gaussians.features))

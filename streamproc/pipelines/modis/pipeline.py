@@ -4,7 +4,6 @@ The first walk reads, runs the threshold tests, publishes each early mask and le
 methods then fit, and the second walk applies them.
 """
 
-import os
 import pkgutil
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -48,17 +47,12 @@ _PER_PIXEL = {
 
 def classify_modis(job: Job) -> Classified:
     paths = {file.kind: job.paths[file.uri] for file in job.scene.files}
-    threads = job.settings.threads or usable_cores()
     with open_granule(paths, job.scene.platform, job.scene.start_time) as granule:
-        pool = ThreadPoolExecutor(threads, "chunk")
+        pool = ThreadPoolExecutor(job.settings.thread_count, "chunk")
         try:
             return _Run(job, granule, _read_mod35(paths.get("mod35"), granule, job), pool).classify()
         finally:
             pool.shutdown(cancel_futures=True)  # before the files close
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _read_mod35(path: Path | None, granule: Granule, job: Job) -> Mod35 | None:
@@ -171,7 +165,7 @@ class _Run:
             self.others[name].fit()
 
     def _second_walk(self, rows: slice) -> None:
-        chunk, features = self.kept.pop(rows.start, None) or (self._read(rows), None)
+        chunk, features = self.kept.pop(rows.start) if rows.start in self.kept else (self._read(rows), None)
         if self.ml and chunk and not features:
             features = self._features(self.ml, chunk)
         if self.ml and features:
@@ -197,7 +191,7 @@ class _Run:
         self._make_final(rows, mask)
 
     def _make_final(self, rows: slice, mask: Mask) -> None:
-        self.changed[rows.start] = np.count_nonzero(self.arrays["cloudy"][rows] != mask.cloudy)
+        self.changed[rows.start] = int(np.count_nonzero(self.arrays["cloudy"][rows] != mask.cloudy))
         self.arrays["cloudy"][rows], self.arrays["cloud_probability"][rows] = mask.cloudy, mask.probability
 
     def _agreements(self, chunks: list[slice]) -> dict[str, float | None]:

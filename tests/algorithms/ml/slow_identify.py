@@ -15,7 +15,7 @@ _SUNLIGHT_37 = 1.76e-5
 
 def _limits():
     table = tomllib.loads(files("streamproc.algorithms.ml").joinpath("identify.toml").read_text("utf-8"))
-    return SimpleNamespace(**{name(**section) for name, section in table.items()})
+    return SimpleNamespace(**{name: SimpleNamespace(**section) for name, section in table.items()})
 
 
 def slow_identify(centres, setting, fine_texture=True):
@@ -99,6 +99,7 @@ def _by_heat(centre, setting):
     inversion = (centre.bt67 - centre.bt11 > cold.inversion_bt67) | (centre.bt73 - centre.bt11 > cold.inversion_bt73)
     frozen = setting.snow > 0.5
     ice = (centre.bt86 - centre.bt11 > limits.ice.bt86_bt11) & ~frozen
+    ice &= ~((setting.masked_cloudy < 1 - sure) & (centre.bt11 < cold.ground_bt11))
     too_cold = (centre.bt11 < np.where(setting.water > sure, cold.bt11_over_water, cold.bt11)) & ~frozen
     stratus = (centre.bt11 - centre.bt39 > liquid.night_bt11_bt39) & (centre.bt86 - centre.bt11 > liquid.sand_bt86_bt11)
     cloud = ice | too_cold | stratus | (setting.masked_cloudy > sure)

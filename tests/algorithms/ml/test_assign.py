@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamproc.algorithms.ml.assign import CLEAR, CLOUD, DECISIVE_LEAD, Classifier
-from streamproc.algorithms.ml.classes import NO_CLASS
+from streamproc.algorithms.ml.assign import DECISIVE_LEAD, Classifier
+from streamproc.algorithms.ml.classes import CLEAR, CLOUD, NO_CLASS
 from streamproc.algorithms.ml.gaussians import Gaussians
 
 

@@ -5,6 +5,7 @@ from streamproc.algorithms.ml.classes import SceneType
 from streamproc.algorithms.ml.features import FEATURE_INDEX, FEATURE_NAMES
 from streamproc.algorithms.ml.identify import Setting, identify
 from tests.algorithms.ml.published import published_centres
+from tests.algorithms.ml.slow_identify import slow_identify
 
 
 def wrong_side(labels, types):
@@ -50,7 +51,9 @@ def named(shares=(), **features):
     centre = np.full((len(FEATURE_NAMES), 1), np.nan)
     for name, value in features.items():
         centre[FEATURE_INDEX[name]] = value
-    setting = Setting.of_sun(np.array([0.6]))._asdict() | {name: np.array([value]) for name, value in dict(shares).items()}
+    setting = Setting.of_sun(np.array([0.6]))._asdict() | {
+        name: np.array([value]) for name, value in dict(shares).items()
+    }
     return SceneType(identify(centre, Setting(**setting))[0])
 
 
@@ -73,3 +76,19 @@ def test_sun_glint_and_the_ice_sheet_are_not_cloud():
     assert named({"water": 1.0, "glint": 0.0, "masked_cloudy": 1.0}, **glint).is_cloud
     plateau = dict(r066=0.92, r086=0.85, r047=0.95, r055=0.93, r164=0.15, r213=0.09, r138=0.2, bt37=248, bt11=235)
     assert named({"high_ground": 1.0}, **plateau) == SceneType.SNOW
+
+
+@pytest.mark.parametrize("fine_texture", [True, False])
+def test_the_kernel_equals_its_slow_twin(fine_texture):
+    random = np.random.default_rng(1)
+    _, published, _ = published_centres()
+    count = 20_000
+    share = random.random(count) ** 3
+    centres = share * random.choice(published, count, axis=1) + (1 - share) * random.choice(published, count, axis=1)
+    thermal = np.array([name.startswith("bt") for name in FEATURE_NAMES])[:, None]
+    centres += random.normal(0, 1, centres.shape) * np.where(thermal, 2, 0.15 * centres)
+    centres[random.random(centres.shape) < 0.03] = np.nan
+    setting = Setting(random.uniform(0.2, 1, count), *random.choice([0, 0, 0, 0.3, 0.6, 1, np.nan], (7, count)))
+    found = identify(centres, setting, fine_texture)
+    assert set(found.tolist()) == set(SceneType)
+    assert np.array_equal(found, slow_identify(centres, setting, fine_texture))

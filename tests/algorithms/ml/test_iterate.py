@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from streamproc.algorithms.ml.classes import NO_CLASS
+from streamproc.algorithms.ml.gaussians import Gaussians
 from streamproc.algorithms.ml.iterate import classification_matrix, cut, iterate
 from streamproc.algorithms.ml.separability import separability
 
@@ -92,3 +93,12 @@ def test_a_lone_class_has_no_neighbour():
     apart = separability(np.zeros((1, 2)), np.eye(2), np.ones(2), np.array([False]), np.array([True]))
     assert apart.neighbour[0] == -1
     assert np.isnan([apart.distance, apart.noise_distance, apart.confidence]).all()
+
+
+def test_classes_are_drawn_only_towards_their_namesakes():
+    def gaussians(numbers, value):
+        means = np.full((len(numbers), 2), value)
+        return Gaussians(np.array(numbers, np.uint8), np.arange(2), means, np.eye(2) * means[:, None])
+
+    drawn = gaussians([1, 4, 9], 1.0).drawn_towards(gaussians([2, 4, 9], 5.0), np.array([0.5, 0.25, 1]))
+    assert drawn.means[:, 0].tolist() == drawn.covariances[:, 1, 1].tolist() == [1, 2, 5]
