@@ -50,7 +50,8 @@ def _relabelled(values: list[Image], labels: Mask) -> Image:
     if not is_one_class(labels):
         # A value that is the same everywhere drops out of the odds.
         for used in (values, [*values[:2], np.zeros_like(probability)]):
-            if pending.any() and (log_odds := qda_log_odds(np.stack(used), labels)) is not None:
+            helps = pending.any() and (pending & np.isfinite(used[1]) & np.isfinite(used[2])).any()
+            if helps and (log_odds := qda_log_odds(np.stack(used), labels)) is not None:
                 np.copyto(probability, logistic(log_odds), where=pending)
                 pending &= np.isnan(probability)
     np.copyto(probability, labels, where=pending)

@@ -47,7 +47,7 @@ def qda_log_odds(values: NDArray[np.float32], labels: Mask) -> Image | None:
     """Log odds of class 1 under two Gaussians fitted to `values` (3, rows, columns), with the classes' own shares
     as priors. NaN where a value is missing; None if a class is too small to have a covariance."""
     flat = np.ascontiguousarray(values, np.float32).reshape(3, -1)
-    moments = _moments(flat, np.ascontiguousarray(labels).ravel())
+    moments = np.array([_moments(flat, labels.ravel() == label) for label in (0, 1)])
     if moments[:, 0, 0].min() <= 3:
         return None
     # Each class's log density is a quadratic form in (1, values).
@@ -62,16 +62,16 @@ def qda_log_odds(values: NDArray[np.float32], labels: Mask) -> Image | None:
 
 
 @kernel
-def _moments(values: NDArray[np.float32], labels: Mask) -> Doubles:
-    """For each class, the sum of the outer products of (1, values)."""
-    sums = np.zeros((2, 4, 4))
-    for i in range(labels.size):
-        point = (1.0, np.float64(values[0, i]), np.float64(values[1, i]), np.float64(values[2, i]))
-        if labels[i] <= 1 and np.isfinite(point[1] + point[2] + point[3]):
-            for j in range(4):
-                for k in range(4):
-                    sums[labels[i], j, k] += point[j] * point[k]
-    return sums
+def _moments(values: NDArray[np.float32], members: NDArray[np.bool_]) -> Doubles:
+    """The sum over the members of the outer products of (1, values)."""
+    n = sa = sb = sc = aa = ab = ac = bb = bc = cc = 0.0
+    for i in range(members.size):
+        a, b, c = np.float64(values[0, i]), np.float64(values[1, i]), np.float64(values[2, i])
+        if members[i] and np.isfinite(a + b + c):
+            n, sa, sb, sc = n + 1, sa + a, sb + b, sc + c
+            aa, ab, ac = aa + a * a, ab + a * b, ac + a * c
+            bb, bc, cc = bb + b * b, bc + b * c, cc + c * c
+    return np.array(((n, sa, sb, sc), (sa, aa, ab, ac), (sb, ab, bb, bc), (sc, ac, bc, cc)))
 
 
 @kernel
