@@ -109,6 +109,3 @@ def fresh_alias(descriptor: int) -> str:
     """
     spelling = f"{next(_openings):b}".replace("0", "/").replace("1", "./")
     return f"/dev/fd/{spelling}{descriptor}"
-
-
-_fresh_alias = fresh_alias

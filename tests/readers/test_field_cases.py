@@ -16,6 +16,7 @@ from streamproc.simulate.modis import simulate_modis
 from tests.readers.batch import classify, variable
 from tests.readers.modis_samples import (
     AWKWARD_FOLDER,
+    LAYOUTS,
     START,
     STATION_NAMES,
     declare_hdf,
@@ -36,6 +37,11 @@ PLACES = {"date-line": (5.0, 180.0), "north-pole": (90.0, 0.0), "south-pole": (-
 FILLED_ROWS = {"fill-first": slice(0, 20), "fill-middle": slice(20, 40), "fill-last": slice(40, 60)}
 DEAD_ROWS = np.isin(np.arange(60) % 10, (0, 2, 4, 5, 6, 7, 8, 9))
 SNOW = 4
+THINNED = {
+    "thinned": ("1 2 5 6 8 9 10 12 15 20 23 26 27 28 29 31 32 33", ["SolarZenith", "SensorZenith"]),
+    "no-shortwave": ("1 2 20 22 27 29 31 32", ["SolarZenith", "SensorZenith"]),
+    "bare": ("1 2 20 22 27 29 31 32", []),
+}
 BAD_FILES = {
     "missing": (None, "no such file"),
     "empty": (lambda good: b"", "the file is empty"),
@@ -117,9 +123,9 @@ def add_radiance_cases(cases):
     for kinds in (["hkm"], ["qkm"], ["hkm", "qkm"]):
         cases.copy("-".join(kinds), ["l1b", "geo", *kinds])
 
-    for name, kept in {"thinned": ("Latitude", "Longitude", "SolarZenith", "SensorZenith"), "bare": ()}.items():
+    for name, (bands, angles) in THINNED.items():
         l1b = cases.copy(name, ["l1b"])["l1b"]
-        thin(l1b, {"Latitude", "Longitude", *kept})
+        thin(l1b, bands.split(), ["Latitude", "Longitude", *angles])
         cases.rename(l1b, f"thin_MYD021KM.A20{l1b.name[3:13]}.061.2017299201813.NRT.hdf")
 
 
@@ -127,18 +133,14 @@ def thick_cloud(cases):
     return cases.truth["bright"]["optical_depth"] > 10
 
 
-def thin(path, positions):
+def thin(path, bands, positions):
     sd = SD(str(path))
     data_sets = {name: sd.select(name).get() for name in positions}
-    for name, planes in {"EV_250_Aggr1km_RefSB": [0, 1], "EV_1KM_Emissive": [0, 2, 6, 8, 10, 11]}.items():
-        stored = sd.select(name).attributes()
-        attributes = {
-            key: np.take(value, planes).tolist()
-            for key, value in stored.items()
-            if key.endswith(("_scales", "_offsets"))
-        }
-        attributes["band_names"] = ",".join(np.take(stored["band_names"].split(","), planes))
-        data_sets[name] = sd.select(name).get()[planes], attributes
+    for name, held in LAYOUTS["l1b"].items():
+        if planes := {plane: band for plane, band in enumerate(held.split(",")) if band in bands}:
+            stored = sd.select(name).attributes()
+            scaling = {key: [stored[key][p] for p in planes] for key in stored if key.endswith(("_scales", "_offsets"))}
+            data_sets[name] = sd.select(name).get()[list(planes)], scaling | {"band_names": ",".join(planes.values())}
     sd.end()
     write_hdf(path, data_sets)
 
@@ -173,6 +175,7 @@ def add_file_cases(cases):
     for name, (spoil, _) in BAD_FILES.items():
         l1b = cases.copy(name, ["l1b"])["l1b"]
         l1b.write_bytes(spoil(l1b.read_bytes())) if spoil else l1b.unlink()
+    cases.copy("empty-geolocation")["geo"].write_bytes(b"")
     declare_hdf(cases.copy("absurd", ["l1b"])["l1b"], {"EV_1KM_Emissive": (16, 2_000_000_000, 1354)})
 
 
@@ -229,6 +232,12 @@ def test_a_mask_is_made_from_what_there_is(cases, name):
     assert_sensible(cases.mask(name), cases.truth["plain"])
 
 
+def test_without_bands_6_and_7_the_mask_holds_away_from_snow(cases):
+    truth = cases.truth["plain"]
+    bare = truth["surface"] != SNOW
+    assert_sensible(cases.mask("no-shortwave")[bare], {"optical_depth": truth["optical_depth"][bare]})
+
+
 @pytest.mark.parametrize(("name", "rows"), [*FILLED_ROWS.items(), ("drift", slice(45, 60))])
 def test_rows_without_a_true_position_are_undetermined_and_outside_the_footprint(cases, name, rows):
     void = np.zeros((60, 80), bool)
@@ -275,6 +284,11 @@ def test_a_bad_file_gets_one_line_with_its_name_and_the_cause(cases, name, cause
     assert cases.batch.status == 2
 
 
+def test_a_scene_is_made_without_a_geolocation_file_that_was_refused(cases):
+    assert "the file is empty" in cases.complaint("empty-geolocation", "geo.hdf")
+    assert_sensible(cases.mask("empty-geolocation"), cases.truth["plain"])
+
+
 def test_only_products_are_left_and_input_names_play_no_part_in_theirs(cases):
     assert not list((cases.root / "scratch").iterdir())
     products = {path.name for path in (cases.root / "out").glob("*.nc")}
@@ -284,12 +298,8 @@ def test_only_products_are_left_and_input_names_play_no_part_in_theirs(cases):
         assert notice["path"] == str(cases.root / "out" / f"{notice['platform']}-modis-{start}-{end}.nc")
 
 
-@pytest.mark.parametrize(
-    "locale",
-    [{"LC_ALL": "C"}, {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}],
-    ids=["C", "strictly-ascii"],
-)
-def test_an_awkward_folder_as_a_path_and_as_a_uri(tmp_path, locale):
+def test_an_awkward_folder_as_a_path_and_as_a_uri_in_an_ascii_locale(tmp_path):
+    locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     folder = tmp_path / AWKWARD_FOLDER
     folder.mkdir(parents=True)
     l1b, geo = (

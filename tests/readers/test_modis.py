@@ -162,7 +162,7 @@ def test_neither_storage_nor_chunking_changes_a_value(tmp_path, without, compres
 def test_a_pass_ten_times_as_long_is_read_in_the_same_memory(tmp_path, compression):
     def peak(rows):
         sample = Sample(rows, 600)
-        sample.layouts["l1b"] = {"EV_1KM_Emissive": "20,22,27,29,31,32,33,35"}
+        sample.layouts["l1b"] = {"EV_1KM_Emissive": "22,31,32"}
         opening = sample.open(tmp_path, compression=compression)
         gc.collect()
         tracemalloc.start()

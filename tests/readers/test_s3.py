@@ -69,7 +69,7 @@ def test_objects_with_awkward_keys_give_the_mask_of_the_local_files(tmp_path, en
     roots = "--input-root", "s3://passes/in", "--input-root", tmp_path
     uris = l1b, geo, outside, *files.values()
 
-    batch = classify(*uris, *roots, "--s3-endpoint", endpoint, "--out", tmp_path / "out", LC_ALL="C")
+    batch = classify(*uris, *roots, "--s3-endpoint", endpoint, "--out", tmp_path / AWKWARD_FOLDER, LC_ALL="C")
 
     assert batch.complaints == [f"streamproc: {outside}: is outside the input roots (see --input-root)"]
     [remote], [local] = batch.notices_of("s3://"), batch.notices_of(tmp_path)
