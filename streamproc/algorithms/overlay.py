@@ -16,7 +16,7 @@ Table = TypeVar("Table", bound=Section)
 def load_table(kind: type[Table], shipped: Mapping[str, Any], changes: Mapping[str, Any] | None) -> Table:
     """Raises ValueError, naming the key and the cause."""
     changes = changes or {}
-    if changes.get("version", shipped["version"]) != shipped["version"]:
+    if changes.get("version") not in (None, shipped["version"], str(shipped["version"])):
         raise ValueError(f"version: this release reads version {shipped['version']}, not {changes['version']}")
     try:
         return kind.model_validate(_overlay(shipped, changes))

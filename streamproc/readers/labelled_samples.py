@@ -109,7 +109,8 @@ def _labels(table: Table, words: Mapping[str, int], numbers: Mapping[int, int], 
         if whole := re.fullmatch(r"([-+]?\d{1,3})([.,]0*)?", cell):
             code = numbers.get(int(whole[1]))
         else:
-            code = UNDETERMINED if column_key(cell) in _NO_LABEL else words.get(column_key(cell))
+            # Letters of an unknown code page leave an empty key, but they are not an empty cell.
+            code = UNDETERMINED if cell.isascii() and column_key(cell) in _NO_LABEL else words.get(column_key(cell))
         if code is None:
             raise table.error(cells.index(cell), f"the label {cell[:40]!r} is not {expected}")
         codes[cell] = code

@@ -58,6 +58,11 @@ def test_a_bad_lroi_table_names_the_cause(tmp_path, text, cause):
         read_lroi_samples(saved(tmp_path, text))
 
 
+def test_a_label_in_a_legacy_code_page_is_not_taken_for_an_empty_one(tmp_path):
+    with pytest.raises(InputError, match="line 3: the label"):
+        read_lroi_samples(saved(tmp_path, CLEAN.replace("ice", "лед"), "cp1251"))
+
+
 def test_tropical_labels_may_name_the_surface_or_the_cloud(tmp_path):
     samples, cloudy = read_tropical_samples(
         saved(tmp_path, "Label;BT31\nOcean;295,5\nwater;296\nlow_cloud;280\n;250\n1;230\n")

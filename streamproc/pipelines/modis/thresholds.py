@@ -24,8 +24,11 @@ def read_changes(file: Path | None, load: Callable[[Mapping[str, Any]], Table]) 
     """A shipped table, with the changes in the user's TOML file if there is one."""
     if file is None:
         return load({})
+    changes = read_toml(file)
+    if not changes:
+        raise InputError(file, "it is empty: it sets no threshold")
     try:
-        return load(read_toml(file))
+        return load(changes)
     except ValueError as error:
         raise InputError(file, str(error)) from None
 

@@ -16,7 +16,7 @@ def value_of(formula, **planes):
 
 
 def test_a_change_replaces_only_what_it_names():
-    table = load_thresholds({"tests": {"land_r066": {"limits": [0.06, 0.05, 0.04]}}})
+    table = load_thresholds({"version": "1", "tests": {"land_r066": {"limits": [0.06, "0.05", 0.04]}}})
     assert (level_of(FIELD), level_of(FIELD, table=table)) == (3, 0)
     assert table.tests["land_r066"].bit == 20
     assert load_thresholds().tests["land_r066"].limits == (0.22, 0.18, 0.14)

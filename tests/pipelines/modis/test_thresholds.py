@@ -67,9 +67,12 @@ def test_a_file_as_people_save_it_gives_the_same_mask(tmp_path, sahel):
     np.testing.assert_array_equal(saved.clear_confidence, clean.clear_confidence)
 
 
-def test_a_bad_file_is_named_with_its_key(tmp_path, sahel):
-    (tmp_path / "bad.toml").write_text("[snow]\nndsi = 0.4\n")
-    with pytest.raises(InputError, match=r"bad\.toml: snow\.ndsi: there is no such key"):
+@pytest.mark.parametrize(
+    ("text", "cause"), [("[snow]\nndsi = 0.4\n", "snow.ndsi: there is no such"), ("", "it is empty")]
+)
+def test_a_bad_file_is_named_with_its_cause(tmp_path, sahel, text, cause):
+    (tmp_path / "bad.toml").write_text(text)
+    with pytest.raises(InputError, match=f"bad.toml: {cause}"):
         masked(sahel, thresholds_file=tmp_path / "bad.toml")
 
 
