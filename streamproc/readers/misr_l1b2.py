@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pyhdf.error import HDF4Error
 from pyhdf.HDF import HC, HDF
-from pyhdf.SD import SDC
+from pyhdf.SD import SDC, SDS
 from pyhdf.V import V
 from pyhdf.VS import VS
 
@@ -52,16 +52,7 @@ class CameraFile:
 def open_camera(path: Path, named: SceneFile) -> Iterator[CameraFile]:
     """Open a file, and check that it is what its name says."""
     with open_hdf4(path) as file:
-        shape = file.shapes().get(RED)
-        if shape is None:
-            raise InputError(file.name, f"is not a MISR L1B2 file: it has no data set {RED}")
-        data_set = file.select(RED)
-        with library_call(file.name):
-            number_type = data_set.info()[3]
-        if shape[1:] != (LINES, SAMPLES) or not 1 <= shape[0] <= BLOCKS or number_type != SDC.UINT16:
-            found = " x ".join(map(str, shape))
-            raise InputError(file.name, f"{RED} is {found}, not up to {BLOCKS} x {LINES} x {SAMPLES} 16-bit words")
-        _check_identity(file, named)
+        data_set, shape = _red_band(file, named)
         blocks, first_stored = _block_range(file, shape[0])
         with _tables(file) as (groups, tables):
             scale = _scale_factor(groups, tables)
@@ -71,6 +62,26 @@ def open_camera(path: Path, named: SceneFile) -> Iterator[CameraFile]:
         if not (isinstance(scale, float) and _PLAUSIBLE_SCALES[0] <= scale <= _PLAUSIBLE_SCALES[1]):
             raise InputError(file.name, f"its red Scale factor is {scale!r:.40}, where about 0.04 is usual")
         yield CameraFile(blocks, scale, first_stored, reader)
+
+
+def read_block_range(path: Path, named: SceneFile) -> Blocks:
+    """The blocks that hold data, from the header alone."""
+    with open_hdf4(path) as file:
+        return _block_range(file, _red_band(file, named)[1][0])[0]
+
+
+def _red_band(file: Hdf4File, named: SceneFile) -> tuple[SDS, tuple[int, ...]]:
+    shape = file.shapes().get(RED)
+    if shape is None:
+        raise InputError(file.name, f"is not a MISR L1B2 file: it has no data set {RED}")
+    data_set = file.select(RED)
+    with library_call(file.name):
+        number_type = data_set.info()[3]
+    if shape[1:] != (LINES, SAMPLES) or not 1 <= shape[0] <= BLOCKS or number_type != SDC.UINT16:
+        found = " x ".join(map(str, shape))
+        raise InputError(file.name, f"{RED} is {found}, not up to {BLOCKS} x {LINES} x {SAMPLES} 16-bit words")
+    _check_identity(file, named)
+    return data_set, shape
 
 
 def _check_identity(file: Hdf4File, named: SceneFile) -> None:

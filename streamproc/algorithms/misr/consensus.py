@@ -24,7 +24,16 @@ _LEAST_SD = np.float32(0.05)  # about one count
 
 def cloud_probability(features: Features, ndai_threshold: float) -> Image:
     """NaN only where SD is. Where CORR is missing the rest decides: SD gives the first labels, and QDA adds NDAI."""
-    ndai, sd, corr = features
+    probability = np.full(features.sd.shape, np.nan, np.float32)
+    # A third of a unit's columns lie beside the swath.
+    if (used := np.flatnonzero(np.isfinite(features.sd).any(axis=0))).size:
+        swath = np.s_[:, used[0] : used[-1] + 1]
+        ndai, sd, corr = (np.ascontiguousarray(feature[swath]) for feature in features)
+        probability[swath] = _probability(ndai, sd, corr, ndai_threshold)
+    return probability
+
+
+def _probability(ndai: Image, sd: Image, corr: Image, ndai_threshold: float) -> Image:
     # SD spans three decades, and only its logarithm is near enough to Gaussian in each class.
     log_sd = np.log(np.maximum(sd, _LEAST_SD))
     excess = neighbourhood_mean(ndai, sd) - np.float32(ndai_threshold)

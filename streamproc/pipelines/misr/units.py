@@ -105,12 +105,13 @@ def _is_polar(unit: Blocks, settings: Settings) -> bool:
 
 
 def _shared_blocks(cameras: list[SceneFile], settings: Settings) -> range:
-    from streamproc.readers.misr_l1b2 import open_camera
+    from streamproc.readers.misr_l1b2 import read_block_range
 
     first, last = 1, BLOCKS
     for file in cameras:
-        with local_file(file.uri, settings) as path, open_camera(path, file) as camera:
-            first, last = max(first, camera.blocks[0]), min(last, camera.blocks[1])
+        with local_file(file.uri, settings) as path:
+            held = read_block_range(path, file)
+        first, last = max(first, held[0]), min(last, held[1])
     return range(first, last + 1)
 
 
