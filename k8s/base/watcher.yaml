@@ -19,8 +19,8 @@ spec:
         - name: streamproc
           args: [watch, /data/incoming]
           resources: # measured: see docs/operations.md
-            requests: {cpu: 100m, memory: 256Mi}
-            limits: {memory: 1Gi}
+            requests: {cpu: 100m, memory: 192Mi}
+            limits: {memory: 512Mi}
       volumes:
         - name: data
           persistentVolumeClaim: {claimName: streamproc-ledger}

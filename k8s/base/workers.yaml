@@ -41,8 +41,8 @@ spec:
         - name: streamproc
           args: [run]
           resources: # measured: see docs/operations.md
-            requests: {cpu: "2", memory: 2Gi}
-            limits: {memory: 4Gi}
+            requests: {cpu: "2", memory: 1536Mi}
+            limits: {memory: 3Gi}
           volumeMounts:
             - {name: products, mountPath: /data/products}
       volumes:

@@ -28,7 +28,7 @@ def watch(folders: tuple[str, ...], port: int | None, settings: Settings) -> Non
 
     if any("://" in folder for folder in folders):
         raise SettingsError("only folders can be watched; send a bucket's notices to the granules topic")
-    watched = FeedSettings(watch=(*settings.watch, *folders)).watch  # type: ignore[arg-type]
+    watched = FeedSettings(watch=(*settings.watch, *folders)).watch
     if not (watched or settings.posttroll_subscribe or settings.posttroll_publish):
         raise SettingsError("there is nothing to do: name a folder, or give --posttroll-subscribe")
     configure_logging(settings)

@@ -30,7 +30,7 @@ class Folder:
 
     def __init__(self, root: Path, own: Iterable[Path]) -> None:
         self.root = root
-        real = root.resolve()
+        self.real_root = real = root.resolve()
         inside = [folder.resolve().relative_to(real) for folder in own if real in folder.resolve().parents]
         self._own = [root / folder for folder in inside]
         self._unreadable: set[str] = set()
@@ -76,7 +76,7 @@ class Folder:
 
         observer = InotifyObserver(generate_full_events=True)
         try:
-            observer.schedule(_Relay(self, tell), str(self.root), recursive=True)
+            observer.schedule(_Relay(self, tell), str(self.real_root), recursive=True)  # it follows no link
             observer.start()
         except OSError as error:
             observer.stop()
@@ -91,6 +91,9 @@ class _Relay(FileSystemEventHandler):
         self._tell = tell
 
     def dispatch(self, event: FileSystemEvent) -> None:
-        path = os.fsdecode(event.dest_path if event.event_type == "moved" else event.src_path)
-        if not event.is_directory and self._folder.covers(path):
+        real = Path(os.fsdecode(event.dest_path if event.event_type == "moved" else event.src_path))
+        if event.is_directory or not real.is_relative_to(self._folder.real_root):
+            return
+        path = str(self._folder.root / real.relative_to(self._folder.real_root))
+        if self._folder.covers(path):
             self._tell(event.event_type, path)

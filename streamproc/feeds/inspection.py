@@ -5,7 +5,8 @@ import re
 from pathlib import Path
 from typing import Literal
 
-from isal import igzip, isal_zlib
+from isal import igzip
+from isal.igzip_lib import IsalError
 
 from streamproc.errors import FileError, InputError
 from streamproc.messages import SceneFile
@@ -79,7 +80,7 @@ def _gzip_ends(path: Path, most_megabytes: int) -> bool:
             for _ in range(most_megabytes + 1):
                 if not content.read(1_000_000):
                     break
-    except (EOFError, isal_zlib.error):
+    except (EOFError, IsalError):
         return False
     return True
 

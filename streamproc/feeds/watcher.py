@@ -63,9 +63,13 @@ class Watcher:
         with ExitStack() as stack:
             self._ledger = stack.enter_context(closing(Ledger(self._settings.data_dir / "watched.sqlite")))
             self._child = stack.enter_context(Child())
-            tell = partial(asyncio.get_running_loop().call_soon_threadsafe, self._hear)
+            loop = asyncio.get_running_loop()
+
+            def tell(what: str, path: str) -> None:
+                loop.call_soon_threadsafe(self._hear, what, path)
+
             for folder in self._folders:
-                if observer := await asyncio.to_thread(folder.observe, tell):  # type: ignore[arg-type]
+                if observer := await asyncio.to_thread(folder.observe, tell):
                     stack.callback(observer.stop)
                 log.info("Watching %s", folder.root)
             async with asyncio.TaskGroup() as tasks:

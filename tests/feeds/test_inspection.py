@@ -7,8 +7,11 @@ from pyhdf.SD import SD, SDC
 
 from streamproc.feeds.inspection import inspect
 from streamproc.feeds.sifting import is_temporary
+from streamproc.products.store import write_product
+from streamproc.settings import Settings
 from streamproc.settings.inputs import InputSettings
 from tests.feeds.samples import granule
+from tests.products.sample import make_product
 
 NAME = "a1.17299.1910.1000m.hdf"
 TABLE = b"y,x,label,NDAI,SD,CORR\n" + b"".join(b"%d,7,1,0.25,3.5,0.75\n" % row for row in range(30))
@@ -64,3 +67,15 @@ def test_a_table_that_ends_in_mid_row_is_unfinished(tmp_path):
 def test_the_names_of_transfer_tools_are_temporary(pattern):
     assert is_temporary(pattern.format(NAME))
     assert not is_temporary(NAME)
+
+
+def test_our_own_products_are_not_input_even_in_the_watched_folder(tmp_path):
+    files = write_product(make_product(), Settings(out=str(tmp_path), formats="netcdf,png,mod35"))
+    assert len(files) == 4
+    assert {inspect(file, InputSettings()) for file in files} == {"stray"}
+
+    [theirs] = tmp_path.glob("*.hdf")
+    rewritten = SD(str(theirs), SDC.WRITE)
+    rewritten.history = rewritten.product_file = "another program"
+    rewritten.end()
+    assert inspect(str(theirs), InputSettings()) == "announce"

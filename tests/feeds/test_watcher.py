@@ -49,14 +49,23 @@ class Station:
                 loop.run_until_complete(task)
 
         thread = threading.Thread(target=run)
-        with mock.patch.object(Folder, "observe", Folder.observe if notices else lambda *_: None):
-            thread.start()
-            try:
-                yield self
-            finally:
-                loop.call_soon_threadsafe(task.cancel)
-                thread.join()
-                loop.close()
+        observing, observe = threading.Event(), Folder.observe
+
+        def observe_or_not(folder, tell):
+            observer = observe(folder, tell) if notices else None
+            if folder.root == self.root:
+                observing.set()
+            return observer
+
+        try:
+            with mock.patch.object(Folder, "observe", observe_or_not):
+                thread.start()
+                assert observing.wait(60)
+            yield self
+        finally:
+            loop.call_soon_threadsafe(task.cancel)
+            thread.join()
+            loop.close()
 
     def announced(self, folder):
         """Each file's name and size when it was announced, once a file written after all of them has been too."""
@@ -166,7 +175,8 @@ def test_what_came_while_it_was_down_or_never_reached_the_broker_is_announced_ol
         station.broker_is_away = True
         (folder / L1B).write_bytes(granule()["l1b"])
         wait_until(lambda: station.heard[-1][0].name == L1B)
-    backlog = {f"a1.17298.{time}.{end}.hdf": kind for time in ("0900", "1000") for end, kind in _ENDS}
+    endings = {"geo": "geo", "l1b": "1000m"}
+    backlog = {f"a1.17298.{time}.{end}.hdf": kind for time in ("0900", "1000") for kind, end in endings.items()}
     for name in reversed(backlog):
         (folder / name).write_bytes(granule()[backlog[name]])
     station = Station(tmp_path)
@@ -174,7 +184,16 @@ def test_what_came_while_it_was_down_or_never_reached_the_broker_is_announced_ol
         assert station.names(folder) == [*backlog, L1B]
 
 
-_ENDS = [("geo", "geo"), ("1000m", "l1b")]
+def test_a_local_file_needs_no_listing_even_if_the_folder_is_a_link(tmp_path):
+    (tmp_path / "disk").mkdir()
+    (tmp_path / "in").symlink_to(tmp_path / "disk")
+    station = Station(tmp_path, watch_interval=3600, watch_settle=3600)
+    with station.running():
+        (station.root / GEO).write_bytes(granule()["geo"])
+        (tmp_path / L1B).write_bytes(granule()["l1b"])
+        (tmp_path / L1B).rename(station.root / L1B)
+        wait_until(lambda: len(station.heard) == 2, "both files", 60)
+    assert {path for path, _ in station.heard} == {station.root / GEO, station.root / L1B}
 
 
 def test_an_impatient_station_with_an_archive_and_a_flaky_mount(tmp_path):
