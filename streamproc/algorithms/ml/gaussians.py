@@ -46,7 +46,9 @@ class Gaussians:
         _, ours, theirs = np.intersect1d(self.numbers, other.numbers, return_indices=True)
         means, covariances = self.means.copy(), self.covariances.copy()
         means[ours] += shares[ours, None] * (other.means[theirs] - means[ours])
-        covariances[ours] += shares[ours, None, None] * (other.covariances[theirs] - covariances[ours])
+        # Inverses are blended, since in a blend of covariances a few stray members would set the narrow directions.
+        own, others = np.linalg.inv(covariances[ours]), np.linalg.inv(other.covariances[theirs])
+        covariances[ours] = np.linalg.inv(own + shares[ours, None, None] * (others - own))
         return Gaussians(self.numbers, self.features, means, covariances)
 
 

@@ -97,10 +97,16 @@ def _identify(
     for i in range(len(wanted)):
         if not wanted[i]:
             continue
+        r047, r066, r164, r213 = x[at[0], i], x[at[2], i], x[at[5], i], x[at[6], i]
+        # Thinned files lack the blue and 2.1 um bands. Whatever is brighter at 1.6 um than in the red is not white.
+        if np.isnan(r047) and not np.isnan(r164):
+            r047 = r066 if r164 < r066 else r066 * limits.stand_in_blue_red
+        if np.isnan(r213):
+            r213 = r164 * limits.stand_in_r213_r164
         centre = _Centre(
-            x[at[0], i], x[at[1], i], x[at[2], i], x[at[3], i], x[at[4], i], x[at[5], i], x[at[6], i], x[at[7], i],
-            x[at[8], i], x[at[9], i], x[at[10], i], x[at[11], i], x[at[12], i], x[at[13], i], x[at[14], i],
-            x[at[15], i], x[at[16], i] * texture_scale, x[at[17], i] * texture_scale,
+            r047, x[at[1], i], r066, x[at[3], i], x[at[4], i], r164, r213, x[at[7], i], x[at[8], i], x[at[9], i],
+            x[at[10], i], x[at[11], i], x[at[12], i], x[at[13], i], x[at[14], i], x[at[15], i],
+            x[at[16], i] * texture_scale, x[at[17], i] * texture_scale,
         )  # fmt: skip
         setting = Setting(
             shares[0][i], shares[1][i], shares[2][i], shares[3][i], shares[4][i], shares[5][i], shares[6][i],

@@ -59,6 +59,9 @@ def iterate(
         return moments.gaussians(noise)
 
     gaussians = follow(np.full_like(classes, NO_CLASS), classes)
+    if earlier and gaussians:
+        # A new class is anchored to the pixels that it was seeded with, or new snow would slide into its cloud.
+        earlier = gaussians.drawn_towards(earlier, np.ones(len(gaussians.numbers)))
     iterations = 0
     while gaussians is not None:
         previous = classes

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from streamproc.algorithms.jit import kernel
 from streamproc.algorithms.ml.assign import DECISIVE_LEAD, Assignment, Classifier
-from streamproc.algorithms.ml.classes import CLEAR, CLOUD, SIDE_OF_TYPE, SceneType
+from streamproc.algorithms.ml.classes import CLEAR, CLOUD, NEITHER, SIDE_OF_TYPE, SceneType
 from streamproc.algorithms.ml.gaussians import Gaussians, Spread
 from streamproc.algorithms.ml.identify import Setting, identify
 from streamproc.algorithms.ml.iterate import Parts
@@ -19,9 +19,9 @@ from streamproc.algorithms.thresholds import bits as mask
 HIGH_GROUND_METRES = 2000.0
 # A class is pure unless this share of its members contradicts it...
 MOST_DISSENT = 0.03
-# ...or this share, if it stands well apart from the other side: then dissent is noise more often than an edge.
-MOST_DISSENT_APART = 0.25
-_APART_BELOW = 0.005
+# ...or this share, if hardly a pixel of the granule lies between clear and cloud: then dissent is noise.
+MOST_DISSENT_WITHOUT_EDGES = 0.25
+_EDGE_SHARE = 0.0005
 
 # Tests that bright ground cannot set off.
 _ICE_TESTS = sum(1 << bit for bit in (9, 11, *range(mask.CO2_BIT, mask.SPLIT_WINDOW_BIT + 1)))
@@ -47,18 +47,13 @@ def pure_classes(
 ) -> NDArray[np.bool_]:
     """Which classes may speak for all their members, given those members' own types."""
     sides = SIDE_OF_TYPE[types]
-    pure = np.zeros(len(types), bool)
-    for side, other in ((CLEAR, CLOUD), (CLOUD, CLEAR)):
-        # Mixed classes count with the other side here: a class that borders on one is not apart.
-        classifier = Classifier(gaussians, np.where(sides == side, side, other).astype(np.uint8))
-        found = Assignment.join(spread(classifier.assign, parts))
-        sizes, dissent, bordering = (
-            np.bincount(found.classes[members], minlength=256)[gaussians.numbers]
-            for members in (slice(None), SIDE_OF_TYPE[own] == other, np.abs(found.cloud_lead) < DECISIVE_LEAD)
-        )
-        allowed = np.where(bordering < _APART_BELOW * sizes, MOST_DISSENT_APART, MOST_DISSENT)
-        pure |= (sides == side) & (dissent < allowed * sizes)
-    return pure
+    found = Assignment.join(spread(Classifier(gaussians, np.minimum(sides, CLOUD)).assign, parts))
+    has_edges = np.mean(np.abs(found.cloud_lead) < DECISIVE_LEAD) > _EDGE_SHARE
+    side_of_class = np.full(256, NEITHER, np.uint8)
+    side_of_class[gaussians.numbers] = sides
+    dissenters = found.classes[side_of_class[found.classes] + SIDE_OF_TYPE[own] == CLEAR + CLOUD]
+    sizes, dissent = (np.bincount(members, minlength=256)[gaussians.numbers] for members in (found.classes, dissenters))
+    return (sides != NEITHER) & (dissent < sizes * (MOST_DISSENT if has_edges else MOST_DISSENT_WITHOUT_EDGES))
 
 
 @kernel

@@ -21,6 +21,9 @@ def _limits():
 def slow_identify(centres, setting, fine_texture=True):
     """The SceneType of each column of `centres` (35, n), in the units of `build_features`."""
     centre = SimpleNamespace(**dict(zip(FEATURE_NAMES, centres, strict=True)))
+    blue = np.select([centre.r164 < centre.r066, centre.r164 >= centre.r066], [1, _limits().stand_in.blue_red], np.nan)
+    centre.r047 = np.where(np.isnan(centre.r047), blue * centre.r066, centre.r047)
+    centre.r213 = np.where(np.isnan(centre.r213), _limits().stand_in.r213_r164 * centre.r164, centre.r213)
     if not fine_texture:
         centre.lsd_r066 = centre.lsd_r066 / _limits().texture.window_factor
         centre.lsd_r086 = centre.lsd_r086 / _limits().texture.window_factor

@@ -101,4 +101,5 @@ def test_classes_are_drawn_only_towards_their_namesakes():
         return Gaussians(np.array(numbers, np.uint8), np.arange(2), means, np.eye(2) * means[:, None])
 
     drawn = gaussians([1, 4, 9], 1.0).drawn_towards(gaussians([2, 4, 9], 5.0), np.array([0.5, 0.25, 1]))
-    assert drawn.means[:, 0].tolist() == drawn.covariances[:, 1, 1].tolist() == [1, 2, 5]
+    assert drawn.means[:, 0].tolist() == [1, 2, 5]
+    np.testing.assert_allclose(drawn.covariances[:, 1, 1], [1, 1 / (0.75 + 0.25 / 5), 5])

@@ -56,7 +56,7 @@ def purity(gap, dissent):
     return pure_classes(gaussians, types, cut(values[None].astype(np.float32)), own.astype(np.uint8), map).tolist()
 
 
-def test_dissent_counts_for_more_in_a_class_that_borders_on_the_other_side():
+def test_dissent_counts_for_more_where_clear_borders_on_cloud():
     assert purity(gap=4, dissent=0.01) == [True, True]
     assert purity(gap=4, dissent=0.1) == [False, True]
     assert purity(gap=20, dissent=0.1) == [True, True]
