@@ -80,7 +80,7 @@ def _gzip_ends(path: Path, most_megabytes: int) -> bool:
             for _ in range(most_megabytes + 1):
                 if not content.read(1_000_000):
                     break
-    except (EOFError, IsalError):
+    except (EOFError, IsalError):  # type: ignore[misc]  # its stubs call it an instance
         return False
     return True
 

@@ -56,6 +56,7 @@ class Board:
             "latency": latency,
             "path": _short(notice.path),
             "picture": picture,
+            "tall": notice.rows >= notice.columns,
             "inputs": [digest(uri) for uri in notice.inputs[:_MOST_NAMES]],
             "start": notice.start,
             "state_key": _short(notice.state_key),

@@ -72,6 +72,8 @@ function picture(scene) {
   const image = html("img", { src: address, alt: `Quick-look of ${scene.scene_id}` });
   image.onload = () => {
     frame.href = address;
+    // A tall scene's panels stand in one long row. The card shows its start: the scene and its mask.
+    image.classList.toggle("strip", scene.tall && image.naturalWidth > 1.8 * image.naturalHeight);
     frame.replaceChildren(image);
   };
   image.onerror = () => retries.length && setTimeout(() => (image.src = address), retries.shift());
