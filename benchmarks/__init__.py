@@ -1,0 +1,1 @@
+"""streamproc beside its peers, on simulated files. Run `python -m benchmarks`."""
