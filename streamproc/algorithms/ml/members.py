@@ -19,7 +19,7 @@ from streamproc.algorithms.thresholds import bits as mask
 HIGH_GROUND_METRES = 2000.0
 # A class is pure unless this share of its members contradicts it...
 MOST_DISSENT = 0.03
-# ...or this share, if hardly a pixel of the granule lies between clear and cloud: then dissent is noise.
+# ...or this share, if there are clear and cloud classes and hardly a pixel between them: then dissent is noise.
 MOST_DISSENT_WITHOUT_EDGES = 0.25
 _EDGE_SHARE = 0.0005
 
@@ -47,8 +47,9 @@ def pure_classes(
 ) -> NDArray[np.bool_]:
     """Which classes may speak for all their members, given those members' own types."""
     sides = SIDE_OF_TYPE[types]
-    found = Assignment.join(spread(Classifier(gaussians, np.minimum(sides, CLOUD)).assign, parts))
-    has_edges = np.mean(np.abs(found.cloud_lead) < DECISIVE_LEAD) > _EDGE_SHARE
+    found = Assignment.join(spread(Classifier(gaussians, sides).assign, parts))
+    between = np.mean(np.abs(found.cloud_lead) < DECISIVE_LEAD)
+    has_edges = between > _EDGE_SHARE or set(sides.tolist()) != {CLEAR, CLOUD}
     side_of_class = np.full(256, NEITHER, np.uint8)
     side_of_class[gaussians.numbers] = sides
     dissenters = found.classes[side_of_class[found.classes] + SIDE_OF_TYPE[own] == CLEAR + CLOUD]
