@@ -1,9 +1,11 @@
-"""Tiny simulated granules for the stream tests and the fault campaign."""
+"""Tiny simulated scenes for the stream tests and the fault campaign."""
 
 import functools
 import tempfile
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+
+import numpy as np
 
 from streamproc.simulate.modis import simulate_modis
 
@@ -18,6 +20,14 @@ def _contents(place, weather, scans, columns):
             scratch, scans=scans, columns=columns, seed=weather, surface_seed=place, centre=PLACES[place]
         ).files
         return files["l1b"].read_bytes(), files["geo"].read_bytes()
+
+
+def table_with_no_dip(folder, path, orbit):
+    table = folder / f"MISR_P{path:03d}_O{orbit:06d}_B020-022_flat.csv"
+    random, (y, x) = np.random.default_rng(0), np.indices((60, 60)).reshape(2, -1)
+    features = random.normal(0.2, 0.02, y.size), random.uniform(3, 9, y.size), random.uniform(0.8, 1, y.size)
+    np.savetxt(table, np.column_stack([y, x, *features]), "%.5g", ",", header="y,x,NDAI,SD,CORR", comments="")
+    return table
 
 
 class Granule:

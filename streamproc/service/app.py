@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Awaitable, Callable, Iterator
-from typing import Any
+from typing import Any, cast
 
 import faust
 
@@ -85,7 +85,7 @@ class Stream:
             topic_disable_leader=True,
             web_enabled=False,
         )
-        self.consumer: mends.Consumer = self.app.consumer
+        self.consumer = cast(mends.Consumer, self.app.consumer)
 
     def table(self, name: str, changelog: str) -> Table:
         return Table(self, name, changelog)

@@ -43,7 +43,8 @@ class Assembler:
 
     async def handle(self, turn: Turn) -> None:
         self._index(turn.lease)
-        key, parcel, now = turn.message.key.decode(), Parcel.from_bytes(turn.message.value), datetime.now(UTC)
+        key, parcel = (turn.message.key or b"").decode(), Parcel.from_bytes(turn.message.value or b"")
+        now = datetime.now(UTC)
         stored = self.table.get(key)
         before = Assembly.from_bytes(stored) if stored else Assembly(key=key, opened_at=now, updated_at=now)
         group: Assembly | None = before
@@ -145,7 +146,7 @@ class Assembler:
     async def _store(self, turn: Turn, key: str, group: Assembly | None) -> None:
         if group is not None:
             group = group.model_copy(update={"updated_at": datetime.now(UTC)})
-        await self.table.put(turn, key, group and group.to_bytes())
+        await self.table.put(turn, key, group.to_bytes() if group else None)
         self._note(key, group)
         while len(self._settled) > self._settings.remembered_granules:
             oldest = next(iter(self._settled))

@@ -37,7 +37,7 @@ async def read_state(settings: KafkaSettings) -> list[StateRecord]:
 
 async def replace_state(settings: KafkaSettings, records: Mapping[str, StateRecord | None]) -> None:
     """None deletes a key. The changelog tells workers that start later; `scenes` tells the running owner, in turn."""
-    values = {key: record and record.to_bytes() for key, record in records.items()}
+    values = {key: record.to_bytes() if record else None for key, record in records.items()}
     for key, value in values.items():
         if len(value or b"") > LARGEST_RECORD:
             raise InputError(key, f"the record is larger than {LARGEST_RECORD} bytes")

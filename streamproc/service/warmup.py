@@ -14,6 +14,8 @@ from streamproc.readers.identify import identify
 from streamproc.service.logs import about_scene, configure_logging
 from streamproc.settings import Settings
 
+_BAND_29, _FILL = 8, 65535
+
 
 def warm_readers(settings: Settings) -> None:
     configure_logging(settings)
@@ -46,7 +48,19 @@ def _warm_modis(folder: Path, settings: Settings) -> None:
     for day in (1, 2):  # a cold start, then a warm one
         start = datetime(2020, 6, day, 10, tzinfo=UTC)
         granule = simulate_modis(folder, scans=2, columns=150, lighting="terminator", start_time=start, fine=day == 1)
+        _punch_hole(granule.files["l1b"])
         state = _run(list(granule.files.values()), state, settings)
+
+
+def _punch_hole(l1b: Path) -> None:
+    """Pixels that lack a band have kernels of their own."""
+    from pyhdf.SD import SD, SDC
+
+    file = SD(str(l1b), SDC.WRITE)
+    emissive = file.select("EV_1KM_Emissive")
+    emissive.set([[[_FILL]]], start=(_BAND_29, 0, 0), count=(1, 1, 1))
+    emissive.endaccess()
+    file.end()
 
 
 def _warm_misr(folder: Path, settings: Settings) -> None:

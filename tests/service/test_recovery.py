@@ -1,24 +1,16 @@
 """Workers that die, hang, stall and drain."""
 
-import numpy as np
 import pytest
 
 from streamproc.messages import Arrival
 from streamproc.simulate.misr import simulate_feature_table
 from tests.campaign.disk import SizeLimit
+from tests.granules import table_with_no_dip
 from tests.kafka import wait_until
 from tests.service.station import Station
 from tests.unruly import RENAMING
 
 pytestmark = pytest.mark.stream
-
-
-def table_with_no_dip(folder, path, orbit):
-    table = folder / f"MISR_P{path:03d}_O{orbit:06d}_B020-022_flat.csv"
-    random, (y, x) = np.random.default_rng(0), np.indices((60, 60)).reshape(2, -1)
-    features = random.normal(0.2, 0.02, y.size), random.uniform(3, 9, y.size), random.uniform(0.8, 1, y.size)
-    np.savetxt(table, np.column_stack([y, x, *features]), "%.5g", ",", header="y,x,NDAI,SD,CORR", comments="")
-    return table
 
 
 def test_a_killed_worker_s_successor_has_its_thresholds_centres_waits_and_letters(tmp_path):
