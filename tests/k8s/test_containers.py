@@ -49,8 +49,8 @@ def start(role, deployment, **settings):
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
     [python, *compile_step] = instructions("RUN")[-1]
-    subprocess.run([BIN / python, *compile_step], check=True, timeout=PATIENCE)
     with ExitStack() as stack:
+        compiling = stack.enter_context(subprocess.Popen([BIN / python, *compile_step]))
         store = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
         store.start()
         stack.callback(store.stop)
@@ -62,8 +62,9 @@ def cluster(tmp_path_factory):
         deployment = stack.enter_context(Deployment(tmp_path_factory.mktemp("pods")))
         incoming, elsewhere = deployment.folder / "data" / "incoming", deployment.folder / "elsewhere"
         incoming.mkdir(parents=True)
-        worker = start("worker", deployment, input_root=f"{incoming},{elsewhere},s3://passes", s3_endpoint=endpoint)
         watcher = start("watcher", deployment, posttroll_subscribe=inward, posttroll_publish=outward, watch_settle=0.1)
+        assert compiling.wait(PATIENCE) == 0
+        worker = start("worker", deployment, input_root=f"{incoming},{elsewhere},s3://passes", s3_endpoint=endpoint)
         watcher.url = watcher.wait_for_log(r"metrics at (http://[\d.:]+)")[1]
         watcher.wait_for_log("Announcing products")
         worker.wait_ready()
