@@ -11,8 +11,10 @@ RESOLVE := uv pip compile pyproject.toml --quiet --universal --python-version 3.
 demo: .venv/.runtime
 	$(BIN)/streamproc demo $(ARGS)
 
+# Compiling first spares each test process from doing it. Stream tests mostly wait, hence three processes.
 test: .venv/.dev
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/python -m streamproc.service.warmup
+	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
 
 check: .venv/.dev
 	$(BIN)/ruff check .
@@ -36,6 +38,7 @@ $(BIN)/python:
 	@echo "Installing streamproc into .venv"
 	$(INSTALL) --require-hashes --requirement requirements.lock
 	$(INSTALL) --editable .
+	@$(BIN)/python -m compileall -q streamproc
 	@touch $@
 
 .venv/.dev: requirements-dev.lock .venv/.runtime
