@@ -13,7 +13,8 @@ def page() -> str:
         lines += ["", f"## {group.__doc__.rstrip('.')}", "", "| Setting | Default | Meaning |", "|---|---|---|"]
         for name, field in group.model_fields.items():
             default = ",".join(field.default) if isinstance(field.default, tuple) else field.default
-            shown = "" if default in (None, "") else f"`{str(default).lower() if field.annotation is bool else default}`"
+            text = str(default).lower() if field.annotation is bool else default
+            shown = "" if default in (None, "") else f"`{text}`"
             lines.append(f"| `{name}` | {shown} | {field.description} |")
     return "\n".join(lines) + "\n"
 

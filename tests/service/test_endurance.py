@@ -2,9 +2,10 @@ import psutil
 import pytest
 
 from streamproc.messages import Arrival
+from tests.kafka import wait_until
 from tests.service.station import Station
 
-pytestmark = pytest.mark.stream
+pytestmark = [pytest.mark.stream, pytest.mark.timeout(900)]
 
 SPOILT = {3: b"", 13: b"<html>Not found</html>", 23: None}
 
@@ -15,20 +16,24 @@ def test_memory_descriptors_and_tables_stay_flat_over_500_granules(tmp_path):
         worker, spoilt = station.start_worker(), []
         processes = [psutil.Process(worker.process.pid), *worker.children()]
 
-        def after(count):
+        def ended():
+            return worker.metric("streamproc_scenes_total") + worker.metric("streamproc_dead_letters_total")
+
+        def after(count, total):
             events = []
             for number in range(count):
-                granule = station.granule(place=number % 2, weather=number % 3)
+                granule = station.granule(place=number % 2, weather=number % 3, scans=1)
                 if number % 25 in SPOILT:
                     content = SPOILT[number % 25]
-                    granule.l1b.write_bytes(granule.l1b.read_bytes()[:90_000] if content is None else content)
+                    granule.l1b.write_bytes(granule.l1b.read_bytes()[:40_000] if content is None else content)
                     spoilt.append(str(granule.l1b))
                 events.append(Arrival(uris=list(map(str, granule.files))).to_bytes())
             station.send(*events)
-            station.wait_until_nothing_waits()
+            wait_until(lambda: ended() >= total, seconds=800, every=1)
+            station.wait_idle()
             return [(round(process.memory_info().rss / 1e6, 1), process.num_fds()) for process in processes]
 
-        early, late = after(100), after(400)
+        early, late = after(100, 100), after(400, 500)
         print(f"\n(MB, descriptors) of worker, reader and classifier\nafter 100: {early}\nafter 500: {late}")
 
         assert len(station.products()) == 500 - len(spoilt) == 440
