@@ -3,6 +3,7 @@
 The HDF libraries hold the GIL, are not thread-safe, and can take the process down on a corrupt file.
 """
 
+import ctypes
 import multiprocessing
 import os
 import pkgutil
@@ -19,6 +20,7 @@ from streamproc.errors import StreamprocError, observe_files
 from streamproc.readers.damage import DamagedFileError
 
 _NAME_BYTES = 4096
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 
 class ChildFailure(StreamprocError):
@@ -129,6 +131,7 @@ def _serve(pipe: Connection, last_file: Any) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     os.dup2(2, 1)  # stdout carries JSON lines, and C libraries print to it
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its matrices are small, and its threads spin
+    _keep_freed_memory()
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     observe_files(lambda name: setattr(last_file, "value", os.fsencode(name)[: _NAME_BYTES - 1]))
     sending = threading.Lock()
@@ -149,6 +152,14 @@ def _serve(pipe: Connection, last_file: Any) -> None:
             send("refused", error)
         except Exception as error:
             send("bug", (f"{type(error).__name__}: {error}", traceback.format_exc()))
+
+
+def _keep_freed_memory() -> None:
+    """glibc would hand each freed array back to the system, and the next one would pay for its pages again."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 64 << 20)
+        mallopt(_M_ARENA_MAX, 1)  # what one thread frees, another can use
 
 
 def _exit_with_parent() -> None:

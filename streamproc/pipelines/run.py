@@ -84,7 +84,7 @@ def run_scene(
         rows=rows,
         columns=columns,
         cloud_fraction=cloud_fraction(cloudy),
-        footprint=footprint(latitude, longitude),
+        footprint=product.footprint,
         timings={stage: round(seconds, 4) for stage, seconds in stopwatch.seconds.items()},
         state_key=scene.state_key,
         **result.notice,

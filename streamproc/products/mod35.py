@@ -11,7 +11,7 @@ from pyhdf.error import HDF4Error
 from streamproc import __version__
 from streamproc.chunks import UNDETERMINED
 from streamproc.products.destinations import scratch_folder
-from streamproc.products.footprint import bounding_box, footprint
+from streamproc.products.footprint import bounding_box
 from streamproc.products.hdfeos import (
     SCAN_SECONDS,
     SwathField,
@@ -166,7 +166,7 @@ def _write(product: Product, path: Path, name: str, mark: str, follow_cloudy: bo
             mod35_short_name(product), name, product.platform, product.start_time, product.end_time, day_night
         )
         core["INPUTGRANULE"] = {"INPUTPOINTER": tuple(_odl_safe(text) for text in product.input_names or ["unknown"])}
-        if outline := footprint(product.arrays["latitude"], product.arrays["longitude"]):
+        if outline := product.footprint:
             sides = (f"{side}BOUNDINGCOORDINATE" for side in ("WEST", "SOUTH", "EAST", "NORTH"))
             box = {"BOUNDINGRECTANGLE": dict(zip(sides, bounding_box(outline), strict=True))}
             core["SPATIALDOMAINCONTAINER"] = {"HORIZONTALSPATIALDOMAINCONTAINER": box}

@@ -8,7 +8,8 @@ import io
 import os
 from collections import deque
 from collections.abc import Iterator, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from itertools import islice
 from typing import IO, Any
 
 import h5py
@@ -25,6 +26,7 @@ from streamproc.products.variables import GRID, VARIABLES, Variable
 FORMAT_VERSION = 1
 
 _CHUNK_PIXELS = 1 << 17  # a shuffled chunk stays in the processor's cache
+_CHUNKS_AHEAD = 24
 _DEFLATE_LEVEL = 1
 _ENOUGH_THREADS = 4
 _POSITIONS = ("latitude", "longitude")
@@ -36,13 +38,20 @@ _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable.{:10d}"
 def write_netcdf(product: Product, file: IO[bytes], mark: str, threads: int = 0) -> None:
     """Write to an open, empty, unbuffered file."""
     shield = _Shield(file)
-    with h5py.File(shield, "w", track_order=True, libver=("v108", "v108")) as root:
+    threads = threads or min(os.cpu_count() or 1, _ENOUGH_THREADS)
+    with (
+        ThreadPoolExecutor(threads) as pool,
+        h5py.File(shield, "w", track_order=True, libver=("v108", "v108")) as root,
+    ):
+        # Enough to keep the pool busy while the header is made, and so few that memory does not grow with the pass.
+        chunks = _deflate_images(product, pool)
+        ahead = deque(islice(chunks, _CHUNKS_AHEAD))
         _describe(root, {"product_file": mark} | _global_attributes(product))
-        images = _define_variables(root, product)
-        for dataset, offset, chunk in _deflated_chunks(images, threads or min(os.cpu_count() or 1, _ENOUGH_THREADS)):
-            if shield.error:
-                break
-            dataset.id.write_direct_chunk(offset, chunk)
+        datasets = {name: _define_variable(root, product, name) for name in _in_order(product)}
+        while ahead and not shield.error:
+            name, offset, deflated = ahead.popleft()
+            ahead.extend(islice(chunks, 1))
+            datasets[name].id.write_direct_chunk(offset, deflated.result())
     if shield.error:
         raise shield.error
 
@@ -100,11 +109,14 @@ def _global_attributes(product: Product) -> dict[str, Any]:
 
 
 def _describe(owner: h5py.HLObject, attributes: Mapping[str, Any]) -> None:
+    """Through h5py's low level, which is quicker than `attrs`."""
     for name, value in attributes.items():
         if isinstance(value, str):  # fixed-length text is netCDF's plain character attribute
-            owner.attrs[name] = np.bytes_(value.encode(errors="backslashreplace") or b" ")
+            data = np.array(value.encode(errors="backslashreplace") or b" ")
         else:
-            owner.attrs[name] = np.atleast_1d(np.int32(value) if isinstance(value, int) and value < 2**31 else value)
+            data = np.atleast_1d(np.int32(value) if isinstance(value, int) and value < 2**31 else value)
+        kind, space = h5py.h5t.py_create(data.dtype), h5py.h5s.create_simple(data.shape)
+        h5py.h5a.create(owner.id, name.encode(), kind, space).write(np.ascontiguousarray(data), kind)
 
 
 def _define_dimension(root: h5py.File, name: str, size: int) -> None:
@@ -130,30 +142,32 @@ def _variable_attributes(product: Product, name: str, variable: Variable) -> dic
     return attributes | {"sensor": product.instrument} | product.variable_attributes.get(name, {})
 
 
-def _define_variables(root: h5py.File, product: Product) -> list[tuple[h5py.Dataset, NDArray[Any]]]:
-    """Create every variable and fill the small ones. Returns the images, which are still to be written."""
-    images = []
-    for name in sorted(product.arrays, key=list(VARIABLES).index):
-        variable, values = VARIABLES[name], product.arrays[name]
-        for axis, size in zip(variable.dimensions, values.shape, strict=True):
-            if axis not in root:
-                _define_dimension(root, axis, size)
-        fill = np.uint8(UNDETERMINED) if variable.classes else _FILLS.get(values.dtype.name)
-        storage: dict[str, Any] = {"data": values}
-        if is_image := variable.dimensions[-2:] == GRID:
-            rows, columns = values.shape[-2:]
-            pieces = -(-rows // max(1, _CHUNK_PIXELS // columns))
-            chunks = (*[1] * (values.ndim - 2), -(-rows // pieces), columns)
-            storage = {"chunks": chunks, "shuffle": True, "compression": "gzip", "compression_opts": _DEFLATE_LEVEL}
-        dataset = root.create_dataset(name, values.shape, values.dtype, fillvalue=fill, track_order=True, **storage)
-        for dimension, axis in zip(dataset.dims, variable.dimensions, strict=True):
-            dimension.attach_scale(root[axis])
-        _describe(
-            dataset, ({} if fill is None else {"_FillValue": fill}) | _variable_attributes(product, name, variable)
-        )
-        if is_image:
-            images.append((dataset, values))
-    return images
+def _in_order(product: Product) -> list[str]:
+    return sorted(product.arrays, key=list(VARIABLES).index)
+
+
+def _chunk_rows(image: NDArray[Any]) -> int:
+    rows, columns = image.shape[-2:]
+    pieces = -(-rows // max(1, _CHUNK_PIXELS // columns))
+    return -(-rows // pieces)
+
+
+def _define_variable(root: h5py.File, product: Product, name: str) -> h5py.Dataset:
+    """A table is filled at once. An image is left to be written chunk by chunk."""
+    variable, values = VARIABLES[name], product.arrays[name]
+    for axis, size in zip(variable.dimensions, values.shape, strict=True):
+        if axis not in root:
+            _define_dimension(root, axis, size)
+    fill = np.uint8(UNDETERMINED) if variable.classes else _FILLS.get(values.dtype.name)
+    storage: dict[str, Any] = {"data": values}
+    if variable.dimensions[-2:] == GRID:
+        chunks = (*[1] * (values.ndim - 2), _chunk_rows(values), values.shape[-1])
+        storage = {"chunks": chunks, "shuffle": True, "compression": "gzip", "compression_opts": _DEFLATE_LEVEL}
+    dataset = root.create_dataset(name, values.shape, values.dtype, fillvalue=fill, track_order=True, **storage)
+    for dimension, axis in zip(dataset.dims, variable.dimensions, strict=True):
+        dimension.attach_scale(root[axis])
+    _describe(dataset, ({} if fill is None else {"_FillValue": fill}) | _variable_attributes(product, name, variable))
+    return dataset
 
 
 def _deflate(rows: NDArray[Any], chunk_rows: int) -> bytes:
@@ -163,21 +177,12 @@ def _deflate(rows: NDArray[Any], chunk_rows: int) -> bytes:
     return isal_zlib.compress(planes.data, _DEFLATE_LEVEL)
 
 
-def _deflated_chunks(
-    images: list[tuple[h5py.Dataset, NDArray[Any]]], threads: int
-) -> Iterator[tuple[h5py.Dataset, tuple[int, ...], bytes]]:
-    """In order, and only a few ahead of the writer, so that memory does not grow with the pass."""
-    pending: deque[tuple[h5py.Dataset, tuple[int, ...], Future[bytes]]] = deque()
-    with ThreadPoolExecutor(threads) as pool:
-        for dataset, values in images:
-            step = dataset.chunks[-2]
+def _deflate_images(product: Product, pool: Executor) -> Iterator[tuple[str, tuple[int, ...], Future[bytes]]]:
+    """Each chunk's variable, place and bytes. It is handed to the pool only when it is asked for."""
+    for name in _in_order(product):
+        if VARIABLES[name].dimensions[-2:] == GRID:
+            values = product.arrays[name]
+            step = _chunk_rows(values)
             for plane in np.ndindex(values.shape[:-2]):
                 for row in range(0, values.shape[-2], step):
-                    pending.append(
-                        (dataset, (*plane, row, 0), pool.submit(_deflate, values[plane][row : row + step], step))
-                    )
-                    if len(pending) > 4 * threads:
-                        target, offset, future = pending.popleft()
-                        yield target, offset, future.result()
-        for target, offset, future in pending:
-            yield target, offset, future.result()
+                    yield name, (*plane, row, 0), pool.submit(_deflate, values[plane][row : row + step], step)

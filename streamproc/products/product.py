@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.messages import Instrument
+from streamproc.messages import Geometry, Instrument
+from streamproc.products.footprint import footprint
 
 
 @dataclass
@@ -30,3 +32,7 @@ class Product:
     """MODIS, for the MOD35 layout: solar and sensor zenith and azimuth at rows and columns 2, 7, 12..."""
     input_names: list[str] = field(default_factory=list)
     """Base names of the input files, the radiance file first."""
+
+    @cached_property
+    def footprint(self) -> Geometry | None:
+        return footprint(self.arrays["latitude"], self.arrays["longitude"])

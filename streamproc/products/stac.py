@@ -6,7 +6,7 @@ import orjson
 
 from streamproc.chunks import cloud_fraction
 from streamproc.products.destinations import media_type
-from streamproc.products.footprint import bounding_box, footprint
+from streamproc.products.footprint import bounding_box
 from streamproc.products.netcdf import FORMAT_VERSION
 from streamproc.products.product import Product
 
@@ -16,7 +16,7 @@ _ASSETS = {".nc": ("netcdf", "data"), ".hdf": ("mod35", "data"), ".png": ("quick
 
 def stac_item(product: Product, item_id: str, names: list[str], mark: str) -> bytes:
     """Links are relative, so the folder can be moved or served as it is."""
-    geometry = footprint(product.arrays["latitude"], product.arrays["longitude"])
+    geometry = product.footprint
     fraction = cloud_fraction(product.arrays["cloudy"])
     start, end = (f"{time:%Y-%m-%dT%H:%M:%SZ}" for time in (product.start_time, product.end_time))
     assets = {}

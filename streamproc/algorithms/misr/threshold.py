@@ -31,17 +31,18 @@ class Mixture(NamedTuple):
 
 def fit_mixture(ndai: Image) -> Mixture | None:
     """Two Gaussians fitted by EM, from a k-means start, to NDAI without its 2.5% tails. None if too few values."""
-    values = np.sort(ndai[np.isfinite(ndai)])
+    values = ndai[np.isfinite(ndai)]
     if values.size < _FEWEST_PIXELS:
         return None
     cut = int(_TRIMMED_SHARE * values.size)
-    values = values[cut : values.size - cut]
-    if values[0] == values[-1]:
+    values = np.partition(values, cut)[cut:]
+    values = np.partition(values, values.size - cut - 1)[: values.size - cut]
+    lowest, highest = float(values.min()), float(values.max())
+    if lowest == highest:
         return None
-    edges = np.linspace(values[0], values[-1], _BINS, endpoint=False, dtype=values.dtype)
-    starts = np.unique(np.searchsorted(values, edges))
-    counts = np.diff(starts, append=values.size).astype(np.float64)
-    centres = np.add.reduceat(values, starts, dtype=np.float64) / counts
+    bins = np.minimum(((values - lowest) / (highest - lowest) * _BINS).astype(np.intp), _BINS - 1)
+    counts, sums = np.bincount(bins).astype(np.float64), np.bincount(bins, values)
+    centres, counts = sums[counts > 0] / counts[counts > 0], counts[counts > 0]
     share_of_upper = (np.arange(counts.size) > _two_means_split(centres, counts)).astype(np.float64)
     return Mixture(*_expectation_maximisation(centres, counts, share_of_upper))
 

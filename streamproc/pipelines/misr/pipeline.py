@@ -26,8 +26,10 @@ Attributes = dict[str, str | int | float]
 def classify_misr(job: Job) -> Classified:
     scene, stage = job.scene, job.stopwatch.stage
     with ThreadPoolExecutor(job.settings.thread_count, "misr") as pool:
+        path, blocks = scene.files[0].path, scene.blocks
+        # First, so that it has a core while the HDF library opens the files one by one.
+        located = pool.submit(positions, path, blocks) if path and blocks else None
         features, nadir = observe(scene, job.paths, pool, job.stopwatch)
-        located = pool.submit(_positions, scene, nadir.shape)
         backdrop = pool.submit(_backdrop, nadir, features)
         with stage("threshold"):
             dip = find_dip(features.ndai)
@@ -37,7 +39,7 @@ def classify_misr(job: Job) -> Classified:
             published = pool.submit(elcm_qda, features, labels)
             probability = cloud_probability(features, choice.threshold)
             cloudy = decide(probability)
-        latitude, longitude = located.result()
+        latitude, longitude = located.result() if located else np.full((2, *nadir.shape), np.nan, np.float32)
         job.publish_early(0, len(cloudy), cloudy, latitude, longitude)
 
     orbit = scene.files[0].orbit
@@ -76,12 +78,6 @@ def _threshold(job: Job, dip: float | None) -> tuple[history.Choice, list[histor
         entry = history.Learnt(path=path, orbit=orbit, threshold=choice.threshold, source="dip")
         learnt = history.with_threshold(learnt, entry)
     return choice, learnt
-
-
-def _positions(scene: Scene, shape: tuple[int, ...]) -> tuple[Image, Image]:
-    if scene.files[0].path is None or scene.blocks is None:
-        return np.full(shape, np.nan, np.float32), np.full(shape, np.nan, np.float32)
-    return positions(scene.files[0].path, scene.blocks)
 
 
 def _backdrop(nadir: Image, features: Features) -> NDArray[np.uint8]:
