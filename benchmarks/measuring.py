@@ -18,6 +18,11 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - began
 
 
+def wall_and_cpu_seconds(work: Callable[[], object]) -> tuple[float, float]:
+    began = time.process_time()
+    return seconds(work), time.process_time() - began
+
+
 def peak_megabytes() -> float:
     """Of this process, on Linux. getrusage would count what the parent held before the exec."""
     status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())

@@ -1,12 +1,6 @@
-"""A simulated MISR unit (four cameras, three blocks) from files to netCDF product, beside its peer.
+"""A simulated MISR unit (four cameras, three blocks) from files to netCDF product, beside its peer."""
 
-Run alone with `python -m benchmarks.misr`.
-"""
-
-import json
 import tempfile
-import time
-from collections.abc import Callable
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -14,7 +8,9 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from benchmarks import misr_peer
+from benchmarks.measuring import wall_and_cpu_seconds
+from streamproc.messages import ProductNotice
+from streamproc.pipelines.child import Child
 from streamproc.pipelines.run import run_scene
 from streamproc.pipelines.scenes import plan
 from streamproc.pipelines.state import StateRecord
@@ -26,6 +22,7 @@ from streamproc.simulate.misr_files import Storage
 
 TARGET = 10
 _PATH, _BLOCKS = 26, (20, 22)
+_RUNS_A_REPEAT = 5  # they are short, and so noisy
 
 
 def measure(storage: Storage = "tiled", repeats: int = 5) -> dict[str, Any]:
@@ -33,21 +30,22 @@ def measure(storage: Storage = "tiled", repeats: int = 5) -> dict[str, Any]:
 
     streamproc's time includes recognising the files and planning the scene. Neither side draws a picture.
     """
+    from benchmarks import misr_peer  # not for the worker, which imports this module too
+
     with tempfile.TemporaryDirectory() as scratch:
         unit = simulate_misr(scratch, seed=1, path=_PATH, blocks=_BLOCKS, storage=storage)
         cameras = {name.partition("/")[2]: file for name, file in unit.files.items()}
-        settings, peer_product = Settings(out=scratch, formats=("netcdf",)), Path(scratch, "peer.nc")
-        notices = []
-
-        def ours() -> None:
-            (scene,) = plan([identify(str(file), settings) for file in cameras.values()], settings)
-            notices.append(run_scene(scene, StateRecord(key=scene.state_key), settings)[0])
+        peer_product, runs, notices = Path(scratch, "peer.nc"), [], []
 
         def peer() -> None:
             misr_peer.classify(cameras, _PATH, _BLOCKS[0], block_offset(_BLOCKS[0]), peer_product)
 
-        runs = [(*_timed(ours), *_timed(peer)) for _ in range(repeats + 1)][1:]
-        seconds, cpu_seconds, peer_seconds, peer_cpu_seconds = map(median, zip(*runs, strict=True))
+        with Child() as worker:
+            for _ in range(_RUNS_A_REPEAT * repeats + 1):
+                ours, notice = worker.call(f"{__name__}:classify", list(map(str, cameras.values())), scratch)
+                runs.append((*ours, *wall_and_cpu_seconds(peer)))
+                notices.append(notice)
+        seconds, cpu_seconds, peer_seconds, peer_cpu_seconds = map(median, zip(*runs[1:], strict=True))
         with netCDF4.Dataset(notices[-1].path) as first, netCDF4.Dataset(peer_product) as second:
             labels, peer_labels = (np.ma.filled(product["elcm"][:], 255) for product in (first, second))
         # The peer leaves out every window that lacks a sample.
@@ -65,12 +63,11 @@ def measure(storage: Storage = "tiled", repeats: int = 5) -> dict[str, Any]:
     }
 
 
-def _timed(work: Callable[[], None]) -> tuple[float, float]:
-    wall, cpu = time.perf_counter(), time.process_time()
-    work()
-    return time.perf_counter() - wall, time.process_time() - cpu
+def classify(files: list[str], out: str) -> tuple[tuple[float, float], ProductNotice]:
+    settings, notices = Settings(out=out, formats=("netcdf",)), []
 
+    def work() -> None:
+        (scene,) = plan([identify(file, settings) for file in files], settings)
+        notices.append(run_scene(scene, StateRecord(key=scene.state_key), settings)[0])
 
-if __name__ == "__main__":
-    for form in ("tiled", "plain"):
-        print(json.dumps(measure(form), indent=2))
+    return wall_and_cpu_seconds(work), notices[0]

@@ -1,12 +1,10 @@
 """The service on real Kafka: how soon the first chunk comes, and what a second worker adds.
 
-Run alone with `python -m benchmarks.stream`. The granules are simulated, full size and uncompressed.
+The granules are simulated, full size and uncompressed.
 """
 
-import argparse
 import asyncio
 import itertools
-import json
 import tempfile
 import time
 from collections.abc import Iterator
@@ -121,11 +119,3 @@ def _stream(deployment: Deployment, events: list[bytes]) -> tuple[float, float]:
             return first_chunk, time.perf_counter() - began
 
     return kafka.run_client(streaming())
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser("python -m benchmarks.stream", description=__doc__)
-    parser.add_argument("--scans", type=int, default=FULL_SCANS)
-    parser.add_argument("--repeats", type=int, default=7)
-    parser.add_argument("--backlog", type=int, default=12, help="granules; an even number shares out evenly")
-    print(json.dumps(measure(**vars(parser.parse_args())), indent=2))
