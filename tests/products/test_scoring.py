@@ -57,6 +57,7 @@ def test_real_expert_labels_are_the_reference(tmp_path, real_data):
         "Labels\r\n\r\nY;X;Label\r\n0;1;1,0\r\n5;2;-1,0\r\n".encode("utf-16"),
         gzip.compress(b"\xef\xbb\xbfx\ty\tlabel\n1\t0\tcloud\n2\t5\tclear\n"),
     ],
+    ids=["clean", "spreadsheet", "packed"],
 )
 def test_labels_as_people_save_them(tmp_path, content):
     mask = np.zeros((128, 512), np.uint8)
