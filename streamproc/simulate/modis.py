@@ -27,6 +27,7 @@ Lighting = Literal["day", "night", "terminator"]
 _BLOCK_PIXELS = 30_000  # small enough for the spectra to stay in the processor's cache
 _SAMPLE_SIDE = 96
 _SNOW_IF_ASKED = 0.4
+_PIXELS_IN_ONE_FILE = 18_000_000  # and twice as many if deflated
 _TRUTH_TYPES = {
     "cloudy": np.uint8,
     "optical_depth": np.float32,
@@ -72,6 +73,8 @@ def simulate_modis(
     Each `pass_number` after 0 is the same place a day later, with the weather moved and somewhat changed.
     """
     _check(scans, columns, platform, climate, cloud_cover, lighting, snow, naming, centre)
+    if scans > (most := _PIXELS_IN_ONE_FILE * (1 + deflate) // (DETECTORS * columns)):
+        raise SettingsError(f"an HDF4 file ends at 2 GiB, so scans must be at most {most}")
     chosen = CLIMATES[climate].on_pass(seed, pass_number)
     centre = centre or chosen.centre
     snow = chosen.snow if snow is None else _SNOW_IF_ASKED if snow is True else snow

@@ -32,6 +32,7 @@ def test_simulate_classify_and_compare_with_the_truth(tmp_path, options, files, 
         (["misr", "--fine"], "--fine does not apply to MISR"),
         (["--orbit", 13490], "--orbit does not apply to MODIS"),
         (["--centre", 91, 0], "the centre must be"),
+        (["--scans", 2030], "scans must be at most 1329"),
         (["--scans", 1, "--columns", 9], "taken: cannot be written"),
     ],
 )
