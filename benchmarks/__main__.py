@@ -24,9 +24,9 @@ def _parts(folder: Path, repeats: int) -> dict[str, Callable[[], dict[str, Any]]
         earlier = granule(folder, "earlier", fine)
         return apart(modis.measure, granule(folder, kind, fine), earlier, repeats, f"thresholds,ml,{also}")
 
-    def long() -> dict[str, Any]:
-        files = granule(folder, "long")
-        return {"one": ours(), "ten": apart(modis.measure, files, files, min(repeats, 3))}
+    def long(kind: str) -> dict[str, Any]:
+        one, ten = granule(folder, kind), granule(folder, f"{kind}_long")
+        return {"one": apart(modis.measure, one, one, repeats), "ten": apart(modis.measure, ten, ten, min(repeats, 3))}
 
     return {
         "modis": lambda: {
@@ -40,7 +40,7 @@ def _parts(folder: Path, repeats: int) -> dict[str, Callable[[], dict[str, Any]]
             "deflated": {"ours": ours("deflated"), "peer": apart(modis_peer.measure, granule(folder, "deflated"))},
         },
         "methods": lambda: {"default": ours()} | {m: ours(also=m) for m in ("unmixing", "tropical", "lroi", "all")},
-        "long": long,
+        "long": lambda: {"deflated": long("deflated"), "plain, 880 columns": long("narrow")},
         "kernels": lambda: apart(kernels.measure, granule(folder, "plain", fine=True)),
         "commands": lambda: modis.measure_commands(granule(folder, "small"), repeats),
         "misr": lambda: {storage: misr.measure(storage, repeats) for storage in ("tiled", "plain")},

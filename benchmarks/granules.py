@@ -9,7 +9,10 @@ _KINDS = {
     "plain": {"scans": FULL_SCANS, "fine": True},
     "earlier": {"scans": FULL_SCANS, "fine": True, "pass_number": 0},
     "deflated": {"scans": FULL_SCANS, "deflate": True, "fine": True},
-    "long": {"scans": 10 * FULL_SCANS},
+    # An HDF4 file ends at 2 GiB, so a long pass is either deflated or narrower.
+    "deflated_long": {"scans": 10 * FULL_SCANS, "deflate": True},
+    "narrow": {"scans": FULL_SCANS, "columns": 880},
+    "narrow_long": {"scans": 10 * FULL_SCANS, "columns": 880},
     "small": {"scans": 10, "columns": 400},
 }
 

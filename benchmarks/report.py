@@ -8,12 +8,12 @@ from rich.table import Table
 Figures = dict[str, Any]
 Row = tuple[str, str, str, bool | None]
 
-# Bytes a pixel that a stage cannot avoid reading or writing.
+# Bytes a pixel that a stage cannot avoid reading or writing. Both walks read and make features.
 _STAGE_BYTES = {
-    "read": 26 * 2 + 19 + (26 + 8) * 4,
+    "read": 2 * (26 * 2 + 19 + (26 + 8) * 4),
     "thresholds": 20 * 4 + 13,
     "collect": 2 * 26,
-    "ml_features": 2 * 35 * 4,
+    "ml_features": 2 * (25 + 35) * 4,
     "ml_sample": 13,
     "write": 28,
 }
@@ -52,11 +52,12 @@ def _methods(figures: Figures) -> Iterator[Row]:
 
 
 def _long(figures: Figures) -> Iterator[Row]:
-    one, ten = figures["one"], figures["ten"]
-    ratio = max(ten[start]["seconds"] / one[start]["seconds"] for start in ("cold", "warm"))
-    yield "Ten times the rows: time", f"{ratio:.1f} times", "at most 11 times", ratio <= 11
-    grown, outputs = (ten[name] - one[name] for name in ("peak_megabytes", "output_megabytes"))
-    yield "Ten times the rows: memory", f"+{grown:.0f} MB", f"output arrays, +{outputs:.0f} MB", grown <= outputs
+    for name, sizes in figures.items():
+        one, ten = sizes["one"], sizes["ten"]
+        ratio = max(ten[start]["seconds"] / one[start]["seconds"] for start in ("cold", "warm"))
+        yield f"Ten times the rows, {name}", f"{ratio:.1f} times as long", "at most 11 times", ratio <= 11
+        grown, outputs = (ten[size] - one[size] for size in ("peak_megabytes", "output_megabytes"))
+        yield "", f"{grown:.0f} MB more", f"the outputs' {outputs:.0f} MB", grown <= outputs
 
 
 def _kernels(figures: Figures) -> Iterator[Row]:

@@ -14,9 +14,9 @@ from streamproc.algorithms.ml.gaussians import Spread
 from streamproc.algorithms.ml.model import Labels
 from streamproc.algorithms.ml.sample import EvenSample, Pixels
 from streamproc.algorithms.ml.starts import classes_from_mask
-from streamproc.algorithms.swath import DAY_ZENITH_LIMIT
+from streamproc.algorithms.swath import DAY_ZENITH_LIMIT, Swath
 from streamproc.chunks import UNDETERMINED
-from streamproc.pipelines.modis.method import Chunk, Mask, MethodResult
+from streamproc.pipelines.modis.method import Mask, MethodResult
 from streamproc.pipelines.modis.ml_priors import Recalled, recall, remember
 from streamproc.pipelines.modis.ml_tables import class_tables
 from streamproc.readers.mod35 import Mod35
@@ -26,8 +26,6 @@ from streamproc.settings import Settings
 
 @dataclass(frozen=True)
 class Features:
-    """All that the second walk needs of a chunk."""
-
     rows: slice
     pixels: Pixels
     wanted: dict[str, NDArray[np.bool_]]
@@ -73,23 +71,26 @@ class MaximumLikelihood:
             for name, prior_name, features in (("day", day_prior, DAY_FEATURES), ("night", "night", NIGHT_FEATURES))
         ]
 
-    def features(self, chunk: Chunk) -> Features:
-        zenith = chunk.swath.solar_zenith[chunk.inner].ravel()
+    def features(
+        self, rows: slice, swath: Swath, inner: slice, bits: NDArray[np.uint32], applied: NDArray[np.uint32]
+    ) -> Features:
+        """The arguments are those of a `Chunk`, with only two arrays of its threshold tests."""
+        zenith = swath.solar_zenith[inner].ravel()
         lightings = {"day": zenith <= DAY_ZENITH_LIMIT, "night": zenith > DAY_ZENITH_LIMIT}
         wanted = {name: pixels for name, pixels in lightings.items() if pixels.any()}
         fine = None
         if self._granule.has_fine_texture and "day" in wanted:
-            fine = self._granule.read_fine_texture(chunk.rows.start, chunk.rows.stop)
+            fine = self._granule.read_fine_texture(rows.start, rows.stop)
         columns = self._granule.columns
         pixels = Pixels(
-            build_features(chunk.swath, chunk.inner, fine),
-            chunk.tests.bits.ravel(),
-            chunk.tests.applied.ravel(),
+            build_features(swath, inner, fine),
+            bits.ravel(),
+            applied.ravel(),
             zenith,
-            chunk.swath.height[chunk.inner].ravel(),
-            np.arange(chunk.rows.start * columns, chunk.rows.stop * columns),
+            swath.height[inner].ravel(),
+            np.arange(rows.start * columns, rows.stop * columns),
         )
-        return Features(chunk.rows, pixels, wanted)
+        return Features(rows, pixels, wanted)
 
     def early(self, features: Features, mask: Mask) -> None:
         """Improve the chunk's threshold mask, in place, with the stored classes."""

@@ -1,7 +1,8 @@
 """A MODIS granule from files to arrays, in two walks over its scan chunks.
 
 The first walk reads, runs the threshold tests, publishes each early mask and lets the methods gather samples. The
-methods then fit, and the second walk applies them.
+methods then fit, and the second walk reads again and applies them. Keeping the features in between would take five
+times the memory of the outputs.
 """
 
 import pkgutil
@@ -13,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamproc.algorithms.confidence import cloud_probability
+from streamproc.algorithms.swath import Swath
 from streamproc.algorithms.thresholds import level_is_cloudy
 from streamproc.chunks import UNDETERMINED
 from streamproc.errors import InputError
@@ -28,8 +30,6 @@ from streamproc.readers.modis import Granule, open_granule
 from streamproc.readers.modis_files import SCAN_ROWS, in_words
 from streamproc.readers.uris import base_name
 
-# What the first walk works out is kept for this many pixels: one whole granule. The rest of a pass is read again.
-KEPT_PIXELS = 2040 * 1354
 # Imported only when asked for, since loading kernels takes time.
 _OTHER_METHODS = {"unmixing": "UnmixingMethod", "tropical": "TropicalMethod", "lroi": "LroiMethod"}
 _BEST_FIRST = ("ml", "unmixing", "thresholds", "tropical", "lroi")
@@ -88,7 +88,6 @@ class _Run:
             name: np.empty((granule.rows, granule.columns), kind) for name, kind in _PER_PIXEL.items()
         }
         self.backdrop = Backdrop(granule.rows, granule.columns)
-        self.kept: dict[int, tuple[Chunk | None, Features | None]] = {}
         self.changed: dict[int, int] = {}
 
     def classify(self) -> Classified:
@@ -117,21 +116,22 @@ class _Run:
         memory = self.ml.memory(job.scene.scene_id) if self.ml else job.memory
         return Classified(self._product(results, source), memory, chunk_rows, notice)
 
-    def _read(self, rows: slice) -> Chunk:
-        # One more row on each side makes 3 x 3 windows seamless across chunks.
+    def _read(self, rows: slice) -> tuple[Swath, slice]:
+        """The swath, and where the rows are in it. One more on each side makes 3 x 3 windows seamless."""
         start, stop = max(rows.start - 1, 0), min(rows.stop + 1, self.granule.rows)
         with self.timed("read"):
-            swath = self.granule.read(start, stop)
-        inner = slice(rows.start - start, rows.stop - start)
+            return self.granule.read(start, stop), slice(rows.start - start, rows.stop - start)
+
+    def _tested(self, rows: slice, swath: Swath, inner: slice) -> Chunk:
         with self.timed("thresholds"):
             return Chunk(rows, swath, inner, self.stage.run(swath, inner))
 
-    def _features(self, ml: MaximumLikelihood, chunk: Chunk) -> Features:
+    def _features(self, ml: MaximumLikelihood, rows: slice, swath: Swath, inner: slice) -> Features:
         with self.timed("ml_features"):
-            return ml.features(chunk)
+            return ml.features(rows, swath, inner, self.arrays["test_bits"][rows], self.arrays["test_applied"][rows])
 
     def _first_walk(self, rows: slice) -> slice:
-        chunk = self._read(rows)
+        chunk = self._tested(rows, *self._read(rows))
         with self.timed("collect"):
             for name, values in (
                 ("latitude", chunk.swath.latitude[chunk.inner]),
@@ -144,9 +144,8 @@ class _Run:
                 self.arrays[name][rows] = values
             self.backdrop.paint(chunk)
             early = self._threshold_mask(rows)
-        features = None
         if self.ml:
-            features = self._features(self.ml, chunk)
+            features = self._features(self.ml, rows, chunk.swath, chunk.inner)
             with self.timed("ml_early"):
                 if self.source == "ml":
                     self.ml.early(features, early)
@@ -156,8 +155,6 @@ class _Run:
         for name, method in self.others.items():
             with self.timed(name):
                 method.observe(chunk)
-        if rows.stop * self.granule.columns <= KEPT_PIXELS:
-            self.kept[rows.start] = chunk if self.others else None, features
         return rows
 
     def _fit(self, name: str) -> None:
@@ -165,16 +162,16 @@ class _Run:
             self.others[name].fit()
 
     def _second_walk(self, rows: slice) -> None:
-        chunk, features = self.kept.pop(rows.start) if rows.start in self.kept else (self._read(rows), None)
-        if self.ml and chunk and not features:
-            features = self._features(self.ml, chunk)
-        if self.ml and features:
+        swath, inner = self._read(rows)
+        if self.ml:
+            features = self._features(self.ml, rows, swath, inner)
             with self.timed("ml_assign"):
                 mask = self._threshold_mask(rows)
                 self.ml.apply(features, mask)
                 if self.source == "ml":
                     self._make_final(rows, mask)
-        if chunk:
+        if self.others:
+            chunk = self._tested(rows, swath, inner)
             for name, method in self.others.items():
                 with self.timed(name):
                     method.apply(chunk)

@@ -11,7 +11,6 @@ from streamproc.algorithms.ml.classes import SIDE_OF_TYPE, SceneType
 from streamproc.algorithms.ml.features import DAY_FEATURES, FEATURE_INDEX, NOISE, build_features
 from streamproc.algorithms.ml.model import Model
 from streamproc.errors import InputError
-from streamproc.pipelines.modis import pipeline
 from streamproc.readers.identify import identify
 from streamproc.readers.modis import open_granule
 from streamproc.settings import Settings
@@ -88,14 +87,12 @@ def test_a_sample_agrees_with_every_pixel(tmp_path):
 
 
 @pytest.mark.parametrize("lighting", ["day", "terminator"])
-def test_chunks_threads_and_rereading_change_nothing(tmp_path, monkeypatch, lighting):
+def test_chunks_and_threads_change_nothing(tmp_path, lighting):
     files = simulate_modis(tmp_path, seed=15, lighting=lighting, fine=True, scans=12, columns=700).files
     memory = classified(files).memory
     for state in ({}, memory):
         first = classified(files, state, chunk_scans=100, threads=1, ml_sample=20_000)
-        with monkeypatch.context() as patch:
-            patch.setattr(pipeline, "KEPT_PIXELS", 30_000)
-            second = classified(files, state, chunk_scans=1, threads=3, ml_sample=20_000)
+        second = classified(files, state, chunk_scans=1, threads=3, ml_sample=20_000)
         for name in PER_PIXEL:
             np.testing.assert_array_equal(getattr(first, name), getattr(second, name), name)
         assert first.memory == second.memory
