@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from streamproc.messages import MaskChunk
 
 UNDETERMINED = 255
+_PIXELS_AT_ONCE = 1 << 20  # so that a long pass needs no second array of its size
 
 
 def encode_mask(mask: NDArray[np.uint8]) -> str:
@@ -41,5 +42,6 @@ def assemble_mask(chunks: Iterable[MaskChunk]) -> NDArray[np.uint8]:
 
 def cloud_fraction(mask: NDArray[np.uint8]) -> float | None:
     """The cloudy share of the determined pixels, or None if there are none."""
-    determined = int(np.count_nonzero(mask != UNDETERMINED))
-    return int(np.count_nonzero(mask == 1)) / determined if determined else None
+    parts = np.array_split(mask.ravel(), 1 + mask.size // _PIXELS_AT_ONCE)
+    determined = sum(int(np.count_nonzero(part != UNDETERMINED)) for part in parts)
+    return sum(int(np.count_nonzero(part == 1)) for part in parts) / determined if determined else None
