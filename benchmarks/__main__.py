@@ -3,7 +3,6 @@
 import json
 import tempfile
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +18,13 @@ PARTS = ("modis", "peer", "methods", "long", "kernels", "commands", "misr", "str
 
 
 def _parts(folder: Path, repeats: int) -> dict[str, Callable[[], dict[str, Any]]]:
-    @cache
-    def ours(kind: str = "plain", fine: bool = False, also: str = "") -> dict[str, Any]:
+    def ours(kind: str = "plain", fine: bool = False, methods: str = modis.DEFAULT_METHODS) -> dict[str, Any]:
         earlier = granule(folder, "earlier", fine)
-        return apart(modis.measure, granule(folder, kind, fine), earlier, repeats, f"thresholds,ml,{also}")
+        return apart(modis.measure, granule(folder, kind, fine), earlier, repeats, methods)
+
+    def beside_peer(kind: str) -> dict[str, Any]:
+        """Before and after the peer, since a shared machine's speed drifts from minute to minute."""
+        return {"before": ours(kind), "peer": apart(modis_peer.measure, granule(folder, kind)), "after": ours(kind)}
 
     def long(kind: str) -> dict[str, Any]:
         one, ten = granule(folder, kind), granule(folder, f"{kind}_long")
@@ -35,11 +37,11 @@ def _parts(folder: Path, repeats: int) -> dict[str, Callable[[], dict[str, Any]]
             "deflated": ours("deflated"),
             "deflated_fine": ours("deflated", fine=True),
         },
-        "peer": lambda: {
-            "plain": {"ours": ours(), "peer": apart(modis_peer.measure, granule(folder, "plain"))},
-            "deflated": {"ours": ours("deflated"), "peer": apart(modis_peer.measure, granule(folder, "deflated"))},
+        "peer": lambda: {kind: beside_peer(kind) for kind in ("plain", "deflated")},
+        "methods": lambda: {
+            "added": apart(modis.measure_added, granule(folder, "plain"), repeats),
+            "all": ours(methods="all"),
         },
-        "methods": lambda: {"default": ours()} | {m: ours(also=m) for m in ("unmixing", "tropical", "lroi", "all")},
         "long": lambda: {"deflated": long("deflated"), "plain, 880 columns": long("narrow")},
         "kernels": lambda: apart(kernels.measure, granule(folder, "plain", fine=True)),
         "commands": lambda: modis.measure_commands(granule(folder, "small"), repeats),

@@ -16,16 +16,22 @@ from streamproc.pipelines.state import StateRecord
 from streamproc.readers.identify import identify
 from streamproc.settings import Settings
 
+DEFAULT_METHODS = "thresholds,ml"
 
-def measure(files: list[str], earlier: list[str], repeats: int, methods: str = "thresholds,ml") -> dict[str, Any]:
+
+def _classify(paths: list[str], state: StateRecord, settings: Settings) -> tuple[ProductNotice, StateRecord]:
+    (scene,) = plan([identify(path, settings) for path in paths], settings)
+    return run_scene(scene, state, settings, publish=lambda chunk: chunk.to_bytes())
+
+
+def measure(files: list[str], earlier: list[str], repeats: int, methods: str = DEFAULT_METHODS) -> dict[str, Any]:
     """Median seconds from a cold start, and from the classes that `earlier` left. Mask chunks are made too."""
     with tempfile.TemporaryDirectory() as scratch:
         settings = Settings(out=scratch, formats="netcdf", methods=methods)
         notices: list[ProductNotice] = []
 
         def classify(paths: list[str], state: StateRecord) -> StateRecord:
-            (scene,) = plan([identify(path, settings) for path in paths], settings)
-            notice, state = run_scene(scene, state, settings, publish=lambda chunk: chunk.to_bytes())
+            notice, state = _classify(paths, state, settings)
             notices.append(notice)
             return state
 
@@ -44,6 +50,21 @@ def measure(files: list[str], earlier: list[str], repeats: int, methods: str = "
             images = [variable for variable in product.variables.values() if "y" in variable.dimensions]
             figures["output_megabytes"] = sum(image.size * image.dtype.itemsize for image in images) / 1e6
     return figures
+
+
+def measure_added(files: list[str], repeats: int) -> dict[str, float]:
+    """Median seconds that each other method adds, from runs with and without it in turns."""
+
+    def timed(methods: str) -> float:
+        settings = Settings(out=scratch, formats="netcdf", methods=methods)
+        return seconds(lambda: _classify(files, StateRecord(key=""), settings))
+
+    with tempfile.TemporaryDirectory() as scratch:
+        timed("all")
+        return {
+            name: median(timed(f"{DEFAULT_METHODS},{name}") - timed(DEFAULT_METHODS) for _ in range(repeats))
+            for name in ("unmixing", "tropical", "lroi")
+        }
 
 
 def measure_commands(small: list[str], repeats: int) -> dict[str, float]:

@@ -38,15 +38,15 @@ def _modis(figures: Figures) -> Iterator[Row]:
 
 def _peer(figures: Figures) -> Iterator[Row]:
     for name, side in figures.items():
-        ratio = side["peer"]["seconds"] / _slower(side["ours"])
-        measured = f"{ratio:.0f} times: {side['peer']['seconds']:.1f} s, {side['peer']['peak_megabytes']:.0f} MB"
+        ours, peer = (_slower(side["before"]) + _slower(side["after"])) / 2, side["peer"]
+        ratio = peer["seconds"] / ours
+        measured = f"{ratio:.0f} times: {ours:.2f} s against {peer['seconds']:.1f} s, {peer['peak_megabytes']:.0f} MB"
         target = ("50 times", ratio >= 50) if name == "plain" else ("", None)
         yield f"Against satpy and scikit-learn, {name}", measured, *target
 
 
 def _methods(figures: Figures) -> Iterator[Row]:
-    for name in ("unmixing", "tropical", "lroi"):
-        added = _slower(figures[name]) - _slower(figures["default"])
+    for name, added in figures["added"].items():
         yield f"Added by {name}", f"{added:.2f} s", "at most 1.5 s", added <= 1.5
     yield "Every method", f"{_both(figures['all'])}, {figures['all']['peak_megabytes']:.0f} MB", "", None
 
