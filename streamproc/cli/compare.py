@@ -14,6 +14,7 @@ from streamproc.pipelines.child import Child
 from streamproc.products.pairing import files_in
 from streamproc.products.score_table import score_table
 from streamproc.products.scoring import FORMAT_VERSION, Comparison, Request, Score
+from streamproc.readers.staging import reading
 from streamproc.readers.uris import base_name, is_s3, local_path
 from streamproc.settings import Settings
 
@@ -99,7 +100,11 @@ class _Batch:
             raise InputError(product, "the folder holds no netCDF product")
         candidates = files_in(reference) if reference and _is_folder(reference) else None
         if self._many and reference and candidates is None:
-            raise InputError(reference, "is no folder, and a folder of products needs a folder of references")
+            if is_s3(reference):
+                raise InputError(reference, "a folder of products needs local references")
+            with reading(reference):
+                local_path(reference).stat()  # a mistyped name must not pass for a file of another scene
+            candidates = [reference]
         for uri in products:
             try:
                 paired = reference or uri

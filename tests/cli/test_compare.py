@@ -66,6 +66,17 @@ def test_folders_are_paired_and_pooled_past_a_bad_file():
     assert not list(Path().rglob("*.png"))
 
 
+def test_one_reference_finds_its_product_in_a_folder():
+    other, wanted = (table_ii("ours", minutes_later=minutes)[0] for minutes in (0, 5))
+    reference, _ = table_ii("theirs", minutes_later=5)
+    result = compare("ours", reference, "--json")
+    assert result.exit_code == 0
+    assert [Path(scene["product"]).name for scene in json.loads(result.stdout)["scenes"]] == [Path(wanted).name]
+    assert Path(other).name in result.stderr and "left out" in result.stderr
+    mistyped = compare("ours", "thiers")
+    assert mistyped.exit_code == 2 and "thiers: no such file" in mistyped.stderr
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [(["a.nc"], "give a REFERENCE"), (["a.nc", "b.hdf"], "a.nc: no such file"), ([".", "."], "no netCDF product")],
