@@ -22,8 +22,7 @@ class Product:
     arrays: dict[str, NDArray[Any]]
     """By the names in `variables.py`. Classes are uint8 with 255 for none; measures are float32 with NaN."""
     backdrop: NDArray[np.uint8]
-    """The scene as the eye would see it, (rows, columns, 3), at every `backdrop_step`-th row and column."""
-    backdrop_step: int = 1
+    """The scene as the eye would see it, (rows, columns, 3). It may be coarser than the arrays."""
     attributes: dict[str, str | int | float] = field(default_factory=dict)
     """Provenance: inputs, thresholds, where the state came from."""
     variable_attributes: dict[str, dict[str, str | int | float]] = field(default_factory=dict)

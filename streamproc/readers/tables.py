@@ -5,13 +5,12 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from os import PathLike
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamproc.errors import InputError
-from streamproc.text import MEGABYTE, plain, read_text
+from streamproc.text import MEGABYTE, plain
 
 MAX_BYTES = 48 * MEGABYTE
 MAX_CELLS = 4_000_000
@@ -112,13 +111,8 @@ class Table:
         return float(cell.replace(",", "."))
 
 
-def read_table(path: str | PathLike[str], *columns: str, aliases: Mapping[str, str] | None = None) -> Table:
-    """Read a table whose header names at least `columns`. `aliases` maps other spellings to the names used."""
-    return parse_table(str(path), read_text(path, MAX_BYTES), columns, aliases)
-
-
 def parse_table(file: str, text: str, columns: Sequence[str], aliases: Mapping[str, str] | None = None) -> Table:
-    """`read_table` for text that is already in memory."""
+    """A table whose header names at least `columns`. `aliases` maps other spellings to the names used."""
     lines = _split_lines(file, text)
     renamed = {column_key(other): column_key(name) for other, name in (aliases or {}).items()}
     header_line, delimiter, names = _find_header(file, lines, columns, renamed)

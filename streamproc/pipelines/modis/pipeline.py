@@ -209,7 +209,6 @@ class _Run:
             end_time=granule.end_time,
             arrays=self.arrays,
             backdrop=self.backdrop.image,
-            backdrop_step=self.backdrop.step,
             attributes=self.stage.attributes | {"cloudy_from": source, "state_key": scene.state_key},
             tie_points=granule.tie_points() if "mod35" in self.job.settings.formats else {},
             input_names=[base_name(file.uri) for file in scene.files],
