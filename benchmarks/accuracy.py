@@ -7,7 +7,7 @@ import numpy as np
 
 from streamproc.simulate.modis import simulate_passes
 from streamproc.simulate.modis_climates import CLIMATES
-from tests.pipelines.modis.running import agreement, classified
+from tests.pipelines.imager.running import agreement, classified
 
 SEEDS = (101, 102)
 PASSES = 4

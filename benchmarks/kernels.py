@@ -14,11 +14,11 @@ from threadpoolctl import threadpool_limits
 from benchmarks.measuring import cores, seconds
 from streamproc.algorithms.ml.features import build_features
 from streamproc.algorithms.ml.model import Model
+from streamproc.instruments.identify import identify
+from streamproc.instruments.modis.granule import open_granule
+from streamproc.instruments.registry import plan
 from streamproc.pipelines.run import run_scene
-from streamproc.pipelines.scenes import plan
 from streamproc.pipelines.state import StateRecord
-from streamproc.readers.identify import identify
-from streamproc.readers.modis import open_granule
 from streamproc.settings import Settings
 
 HOT_KERNELS = (

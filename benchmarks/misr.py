@@ -9,13 +9,13 @@ import netCDF4
 import numpy as np
 
 from benchmarks.measuring import wall_and_cpu_seconds
+from streamproc.instruments.identify import identify
+from streamproc.instruments.misr.grid import block_offset
+from streamproc.instruments.registry import plan
 from streamproc.messages import ProductNotice
 from streamproc.pipelines.child import Child
 from streamproc.pipelines.run import run_scene
-from streamproc.pipelines.scenes import plan
 from streamproc.pipelines.state import StateRecord
-from streamproc.readers.identify import identify
-from streamproc.readers.misr_grid import block_offset
 from streamproc.settings import Settings
 from streamproc.simulate.misr import simulate_misr
 from streamproc.simulate.misr_files import Storage

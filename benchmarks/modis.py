@@ -9,11 +9,11 @@ from typing import Any
 import netCDF4
 
 from benchmarks.measuring import peak_megabytes, seconds
+from streamproc.instruments.identify import identify
+from streamproc.instruments.registry import plan
 from streamproc.messages import ProductNotice
 from streamproc.pipelines.run import run_scene
-from streamproc.pipelines.scenes import plan
 from streamproc.pipelines.state import StateRecord
-from streamproc.readers.identify import identify
 from streamproc.settings import Settings
 
 DEFAULT_METHODS = "thresholds,ml"

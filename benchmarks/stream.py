@@ -16,8 +16,8 @@ from typing import Any
 from aiokafka.partitioner import DefaultPartitioner
 
 from streamproc.messages import Arrival
-from streamproc.readers.modis_region import region_at
-from streamproc.service import kafka
+from streamproc.readers.geometry.regions import region_at
+from streamproc.service.kafka import clients
 from streamproc.simulate.modis import simulate_modis
 from tests.granules import PLACES
 from tests.kafka import PATIENCE, Deployment, shared_broker
@@ -99,8 +99,8 @@ def _stream(deployment: Deployment, events: list[bytes]) -> tuple[float, float]:
     settings, names = deployment.settings, deployment.names
 
     async def streaming() -> tuple[float, float]:
-        partitions = await kafka.partitions_of(settings, [names.masks, names.products, names.dead_letters])
-        async with kafka.open_producer(settings) as producer, kafka.open_consumer(settings) as consumer:
+        partitions = await clients.partitions_of(settings, [names.masks, names.products, names.dead_letters])
+        async with clients.open_producer(settings) as producer, clients.open_consumer(settings) as consumer:
             consumer.assign(partitions)
             for partition, end in (await consumer.end_offsets(partitions)).items():
                 consumer.seek(partition, end)
@@ -118,4 +118,4 @@ def _stream(deployment: Deployment, events: list[bytes]) -> tuple[float, float]:
                 first_chunk = first_chunk or time.perf_counter() - began
             return first_chunk, time.perf_counter() - began
 
-    return kafka.run_client(streaming())
+    return clients.run_client(streaming())

@@ -11,7 +11,7 @@ import numpy as np
 from PIL import Image
 
 from streamproc.algorithms.surface import Cover, cover_from_igbp
-from streamproc.readers.land_cover import SHIPPED_MAP
+from streamproc.readers.surface.land_cover import SHIPPED_MAP
 
 FORMAT_VERSION = 1
 

@@ -7,9 +7,9 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from streamproc.codes import UNDETERMINED
 from streamproc.messages import MaskChunk
 
-UNDETERMINED = 255
 _PIXELS_AT_ONCE = 1 << 20  # so that a long pass needs no second array of its size
 
 

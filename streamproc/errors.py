@@ -32,6 +32,14 @@ class MissingFileError(InputError):
     """The input is not there. On a network folder it may not be visible yet."""
 
 
+class DamagedFileError(InputError):
+    """The HDF library choked on a file.
+
+    It then leaks descriptors and may have corrupted its own memory, so a long-lived process should be replaced before
+    a good file takes the blame.
+    """
+
+
 class PassingFault(FileError):
     """The scene is good but the surroundings are not: a full disk, an object store that is away."""
 
@@ -48,3 +56,8 @@ def touching(file: str | PathLike[str]) -> None:
     """Say which file is about to be read, so that a crash of the whole process can still name it."""
     for observer in _file_observers:
         observer(str(file))
+
+
+def in_words(shape: tuple[int, ...]) -> str:
+    """An array's shape, as an error gives it."""
+    return " x ".join(map(str, shape))

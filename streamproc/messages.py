@@ -6,8 +6,6 @@ from typing import Any, Literal, Self
 import orjson
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
-Instrument = Literal["modis", "misr"]
-FileKind = Literal["l1b", "geo", "hkm", "qkm", "mod35", "l1b2", "table"]
 Geometry = dict[str, Any]
 
 
@@ -39,9 +37,10 @@ class SceneFile(BaseModel):
     """One recognised input file."""
 
     uri: str
-    instrument: Instrument
-    kind: FileKind
-    platform: str = Field(description="Terra or Aqua.")
+    instrument: str
+    reader: str = Field("", description="The registry entry that reads it, where that is not named as `instrument`.")
+    kind: str = Field(description="Its part in a scene. A later file of the same kind replaces it.")
+    platform: str
     start_time: AwareDatetime
     fingerprint: str = Field("", description="Changes when the file is replaced.")
     path: int | None = Field(None, description="MISR path.")
@@ -54,7 +53,7 @@ class Scene(Message):
     """On the internal `scenes` topic: the files of one product."""
 
     scene_id: str
-    instrument: Instrument
+    instrument: str
     platform: str
     start_time: AwareDatetime
     state_key: str = Field(description="The state that the scene reads and changes; also the record's key.")
@@ -70,7 +69,7 @@ class MaskChunk(Message):
 
     scene_id: str
     revision: int = 1
-    instrument: Instrument
+    instrument: str
     stage: Literal["early", "final"]
     row_start: int
     row_stop: int = Field(description="One past the last row.")
@@ -87,7 +86,7 @@ class ProductNotice(Message):
 
     scene_id: str
     revision: int = 1
-    instrument: Instrument
+    instrument: str
     platform: str
     path: str = Field(description="The netCDF file; the first file written if netCDF is switched off.")
     files: list[str] = Field(description="Every file written.")

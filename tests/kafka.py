@@ -20,10 +20,10 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from streamproc.messages import Arrival, DeadLetter, MaskChunk, ProductNotice
-from streamproc.service import kafka, provision
-from streamproc.service.broker import ApacheKafka, die_with_parent, throwaway_broker
-from streamproc.service.lag import measure
-from streamproc.service.stored_state import read_state
+from streamproc.service.embedded.broker import ApacheKafka, die_with_parent, throwaway_broker
+from streamproc.service.kafka import clients, provision
+from streamproc.service.kafka.lag import measure
+from streamproc.service.kafka.stored_state import read_state
 from streamproc.settings import Settings
 
 PATIENCE = 280
@@ -145,7 +145,7 @@ class Deployment:
             values["broker"] = shared_broker().address
         values = {name: str(value) for name, value in values.items()}
         self.settings = Settings(**values)
-        self.names = kafka.topics(self.settings)
+        self.names = clients.topics(self.settings)
         self.out = Path(self.settings.out)
         self.environment = os.environ | {f"STREAMPROC_{name.upper()}": value for name, value in values.items()}
         self.workers = []
@@ -171,15 +171,15 @@ class Deployment:
         return subprocess.run(command, env=self.environment, capture_output=True, text=True, timeout=PATIENCE)
 
     def create_topics(self):
-        kafka.run_client(provision.create_topics(self.settings))
+        clients.run_client(provision.create_topics(self.settings))
 
     def send(self, *values, topic=None, key=None, headers=None, partition=None):
         async def sending():
-            async with kafka.open_producer(self.settings) as producer:
+            async with clients.open_producer(self.settings) as producer:
                 for value in values:
                     await producer.send_and_wait(topic or self.names.granules, value, key, partition, headers=headers)
 
-        kafka.run_client(sending())
+        clients.run_client(sending())
 
     def submit(self, *paths, **fields):
         """One event: several files as a set, or one on its own."""
@@ -187,7 +187,7 @@ class Deployment:
         self.send((Arrival(uris=uris, **fields) if len(uris) > 1 else Arrival(uri=uris[0], **fields)).to_bytes())
 
     def records(self, *topics):
-        return kafka.run_client(kafka.read_topics(self.settings, *topics))
+        return clients.run_client(clients.read_topics(self.settings, *topics))
 
     def messages(self, topic, kind, count):
         def enough():
@@ -206,17 +206,17 @@ class Deployment:
         return self.messages(self.names.masks, MaskChunk, count)
 
     def state(self):
-        return {record.key: record for record in kafka.run_client(read_state(self.settings))}
+        return {record.key: record for record in clients.run_client(read_state(self.settings))}
 
     def lag(self):
         async def measuring():
             sources = [self.names.granules, self.names.files, self.names.scenes]
-            partitions = await kafka.partitions_of(self.settings, sources)
-            async with kafka.open_admin(self.settings) as admin, kafka.open_consumer(self.settings) as consumer:
+            partitions = await clients.partitions_of(self.settings, sources)
+            async with clients.open_admin(self.settings) as admin, clients.open_consumer(self.settings) as consumer:
                 offsets = await measure(admin, consumer, self.names.group, partitions)
             return sum(map(offsets.lag, partitions))
 
-        return kafka.run_client(measuring())
+        return clients.run_client(measuring())
 
     def wait_idle(self):
         """Until every event so far has been handled and committed."""

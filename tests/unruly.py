@@ -101,13 +101,13 @@ def _wire_child(wire):
 
 
 def _wire_worker(wire):
-    from streamproc.service import mends
+    from streamproc.service.kafka import faust_patches
 
     steps = logging.getLogger("streamproc.steps")
     steps.setLevel(logging.DEBUG)
     steps.addFilter(lambda record: wire.reach(record.args[0]))
-    may_fetch = mends.Consumer.may_fetch
-    mends.Consumer.may_fetch = lambda self, tp: may_fetch(self, tp) and not (wire.folder / "stall").exists()
+    may_fetch = faust_patches.Consumer.may_fetch
+    faust_patches.Consumer.may_fetch = lambda self, tp: may_fetch(self, tp) and not (wire.folder / "stall").exists()
 
 
 if __name__ == "__mp_main__":

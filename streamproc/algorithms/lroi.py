@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamproc.algorithms.jit import inline, kernel
-from streamproc.algorithms.swath import UNDETERMINED
+from streamproc.codes import UNDETERMINED
 
 CLASSES = ("clear", "ice", "water")
 CLEAR, ICE, WATER = range(3)

@@ -19,16 +19,17 @@ def load_table(kind: type[Table], shipped: Mapping[str, Any], changes: Mapping[s
     if changes.get("version") not in (None, shipped["version"], str(shipped["version"])):
         raise ValueError(f"version: this release reads version {shipped['version']}, not {changes['version']}")
     try:
-        return kind.model_validate(_overlay(shipped, changes))
+        return kind.model_validate(overlay(shipped, changes))
     except ValidationError as error:
         raise ValueError(_explain(error)) from None
 
 
-def _overlay(shipped: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def overlay(shipped: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`shipped` with each key of `changes` in place of its own, section by section."""
     merged = dict(shipped)
     for key, value in changes.items():
         both = isinstance(value, dict) and isinstance(merged.get(key), dict)
-        merged[key] = _overlay(merged[key], value) if both else value
+        merged[key] = overlay(merged[key], value) if both else value
     return merged
 
 

@@ -15,10 +15,21 @@ ROLES = SOLAR_ROLES + THERMAL_ROLES
 ROLE_INDEX = {role: index for index, role in enumerate(ROLES)}
 # The bands that are also measured at a finer resolution. They lead ROLES.
 FINE_ROLES = ROLES[:7]
+# In micrometres.
+WAVELENGTHS = dict(zip(ROLES, (
+    0.645, 0.858, 0.469, 0.555, 1.24, 1.64, 2.13, 0.905, 0.936, 0.94, 1.375, 0.443,
+    3.75, 3.96, 3.96, 4.05, 4.465, 4.515, 6.715, 7.325, 8.55, 11.03, 12.02, 13.335, 13.635, 13.935,
+), strict=True))  # fmt: skip
+# The papers, and tables of labelled samples, name bands by their MODIS numbers.
+ROLE_OF_MODIS_BAND = {
+    "1": "r066", "2": "r086", "3": "r047", "4": "r055", "5": "r124", "6": "r164", "7": "r213", "9": "r044",
+    "17": "r0905", "18": "r0936", "19": "r094", "26": "r138",
+    "20": "bt37", "21": "bt39_fire", "22": "bt39", "23": "bt40", "24": "bt446", "25": "bt452", "27": "bt67",
+    "28": "bt73", "29": "bt86", "31": "bt11", "32": "bt12", "33": "bt133", "35": "bt139", "34": "bt136",
+}  # fmt: skip
 
 DAY_ZENITH_LIMIT = 85.0
 NO_LAND_SEA = 255
-UNDETERMINED = 255
 
 
 @dataclass(frozen=True)
@@ -39,6 +50,9 @@ class Swath:
     """Metres."""
     land_sea: NDArray[np.uint8]
     """The geolocation file's codes 0-7, or NO_LAND_SEA."""
+    trimmed: NDArray[np.bool_] | None = None
+    """Pixels that were deleted on board because the next scan sees the same ground. Their bands repeat the nearest
+    kept row of the scan, so that they disturb no texture. The product leaves them undetermined."""
 
     def band(self, role: str) -> NDArray[np.float32]:
         return self.bands[ROLE_INDEX[role]]

@@ -13,7 +13,7 @@ from pydantic import Field, model_validator
 
 from streamproc.algorithms.jit import kernel
 from streamproc.algorithms.overlay import Section, load_table
-from streamproc.algorithms.swath import UNDETERMINED
+from streamproc.codes import UNDETERMINED
 
 SOLAR = ("r066", "r086", "r047", "r055")
 THERMAL = ("bt86", "bt11", "bt12")

@@ -14,8 +14,8 @@ from streamproc.settings.service import JarSettings
 @with_settings("data_dir", JarSettings)
 def broker(port: int | None, settings: Settings) -> None:
     """Run a single-node Apache Kafka on loopback until SIGTERM or Ctrl-C. Prints its address once it answers."""
-    from streamproc.service.broker import ApacheKafka, exit_on_signals
-    from streamproc.service.logs import configure_logging
+    from streamproc.service.embedded.broker import ApacheKafka, exit_on_signals
+    from streamproc.service.monitoring.logs import configure_logging
 
     configure_logging(settings)
     exit_on_signals()

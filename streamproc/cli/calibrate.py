@@ -36,7 +36,7 @@ def tropical(table: Path, out: Path, tolerance: float) -> None:
     import numpy as np
 
     from streamproc.algorithms.tropical import BANDS, TESTS, derive_thresholds, load_tropical, spectral_mask
-    from streamproc.readers.labelled_samples import read_tropical_samples
+    from streamproc.readers.tables.labelled_samples import read_tropical_samples
 
     samples, cloudy = read_tropical_samples(table)
     derived = derive_thresholds(samples, cloudy, tolerance / 100 if tolerance < 100 else 1)
@@ -73,7 +73,7 @@ def lroi(table: Path, out: Path) -> None:
     import numpy as np
 
     from streamproc.algorithms.lroi import CLASSES, DEFAULT_RADIUS, held_out_errors
-    from streamproc.readers.labelled_samples import read_lroi_samples
+    from streamproc.readers.tables.labelled_samples import read_lroi_samples
 
     samples = read_lroi_samples(table)
     features, labels = samples.training_set(next(iter(samples.ratios)))

@@ -36,8 +36,8 @@ def ndai(tables: tuple[Path, ...], state: Path | None, settings: Settings) -> No
         for fit in fits:
             folder.put(fit.added_to(folder.get(fit.state_key)))
     elif settings.broker:
-        from streamproc.service.kafka import run_client
-        from streamproc.service.stored_state import read_state, replace_state
+        from streamproc.service.kafka.clients import run_client
+        from streamproc.service.kafka.stored_state import read_state, replace_state
 
         records = {record.key: record for record in run_client(read_state(settings))}
         for fit in fits:

@@ -11,11 +11,10 @@ import click
 from streamproc.cli.main import BAD_INPUT, complain
 from streamproc.cli.options import with_settings
 from streamproc.errors import StreamprocError
+from streamproc.instruments.registry import group_key, missing, recognise
 from streamproc.messages import Scene, SceneFile
 from streamproc.pipelines.child import Child
-from streamproc.pipelines.scenes import group_key, missing
 from streamproc.pipelines.state import StateFolder, StateRecord
-from streamproc.readers.names import recognise
 from streamproc.settings import PIPELINE_GROUPS, Settings
 
 
@@ -67,7 +66,7 @@ class _Batch:
         for uri in dict.fromkeys(uris):
             refused.append(recognise(uri))
             with self.carrying_on():
-                file = self._call("streamproc.readers.identify:identify", uri)
+                file = self._call("streamproc.instruments.identify:identify", uri)
                 groups.setdefault(group_key(file), {})[file.uri] = file
                 refused.pop()
         scenes: list[Scene] = []
@@ -77,7 +76,7 @@ class _Batch:
             if missing(files, self._settings).required and not missing(reported + files, self._settings).required:
                 continue  # what it lacks has had its own line
             with self.carrying_on():
-                scenes += self._call("streamproc.pipelines.scenes:plan", files)
+                scenes += self._call("streamproc.instruments.registry:plan", files)
         return sorted(scenes, key=lambda scene: (scene.start_time, scene.scene_id))
 
     def classify(self, scene: Scene) -> None:

@@ -11,9 +11,9 @@ from streamproc.cli.main import BAD_INPUT, complain
 from streamproc.cli.options import with_settings
 from streamproc.errors import FileError, InputError, SettingsError, StreamprocError
 from streamproc.pipelines.child import Child
-from streamproc.products.pairing import files_in
-from streamproc.products.score_table import score_table
-from streamproc.products.scoring import FORMAT_VERSION, Comparison, Request, Score
+from streamproc.products.scoring.pairing import files_in
+from streamproc.products.scoring.score_table import score_table
+from streamproc.products.scoring.scores import FORMAT_VERSION, Comparison, Request, Score
 from streamproc.readers.staging import reading
 from streamproc.readers.uris import base_name, is_s3, local_path
 from streamproc.settings import Settings
@@ -111,7 +111,7 @@ class _Batch:
                 if candidates is not None:
                     paired = self._call("pairing:find_reference", uri, candidates)
                 if paired:
-                    self._keep(self._call("scoring:compare_files", uri, paired, self._request))
+                    self._keep(self._call("scores:compare_files", uri, paired, self._request))
                 elif self._many:
                     complain(f"{uri}: left out, as {reference} holds no reference for it")
             except StreamprocError as error:
@@ -121,7 +121,9 @@ class _Batch:
             raise InputError(reference, f"holds no MOD35 file, table or product of the same scene as {product}")
 
     def _call(self, function: str, *arguments: Any) -> Any:
-        return self._child.call(f"streamproc.products.{function}", *arguments, self._settings, timeout=_PATIENCE)
+        return self._child.call(
+            f"streamproc.products.scoring.{function}", *arguments, self._settings, timeout=_PATIENCE
+        )
 
     def _keep(self, found: Comparison) -> None:
         names = ("product", "variable", "reference", "reference_variable")

@@ -46,15 +46,15 @@ def demo(files: tuple[str, ...], stay: bool, settings: Settings) -> None:
     from rich.console import Console
 
     from streamproc.readers.uris import is_s3, normalise
-    from streamproc.service.broker import exit_on_signals, free_port, throwaway_broker
     from streamproc.service.demo import Demo, simulate_pass
-    from streamproc.service.logs import configure_logging
+    from streamproc.service.embedded.broker import exit_on_signals, free_port, throwaway_broker
+    from streamproc.service.monitoring.logs import configure_logging
     from streamproc.service.worker import run_worker
 
     console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
     settings = settings.model_copy(update={"log_level": "warning"})
     configure_logging(settings)
-    logging.getLogger("streamproc.service.letters").disabled = True  # dead letters are reported at the end
+    logging.getLogger("streamproc.service.agents.dead_letters").disabled = True  # dead letters are reported at the end
     exit_on_signals()
     with tempfile.TemporaryDirectory(prefix="streamproc-demo-") as scratch:
         with console.status("Finding Kafka (fetched once, 44 MB)"):

@@ -20,8 +20,8 @@ def replay(
     scene_ids: tuple[str, ...], letter_ids: tuple[str, ...], hours: float | None, dry_run: bool, settings: Settings
 ) -> None:
     """Resubmit every dead letter that no later product has made good; or, given SCENE_IDs, make those scenes again."""
-    from streamproc.service.announcing import replay_of_letters, replay_of_scenes
-    from streamproc.service.kafka import run_client
+    from streamproc.service.kafka.announcing import replay_of_letters, replay_of_scenes
+    from streamproc.service.kafka.clients import run_client
 
     if scene_ids and (letter_ids or hours is not None):
         raise click.UsageError("give scene ids, or choose dead letters, not both")

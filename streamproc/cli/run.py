@@ -22,8 +22,8 @@ def run(settings: Settings) -> None:
     Without --broker it starts its own Kafka. Events may name files under --input-root and --watch folders only, or
     under the working directory if neither is given.
     """
-    from streamproc.service.broker import ApacheKafka
-    from streamproc.service.logs import configure_logging
+    from streamproc.service.embedded.broker import ApacheKafka
+    from streamproc.service.monitoring.logs import configure_logging
     from streamproc.service.worker import WorkerFailed, run_worker
 
     configure_logging(settings)

@@ -10,8 +10,8 @@ import orjson
 from streamproc.cli.options import with_settings
 from streamproc.errors import InputError, StreamprocError
 from streamproc.pipelines.state import StateFolder, StateRecord
-from streamproc.service import stored_state
-from streamproc.service.kafka import run_client
+from streamproc.service.kafka import stored_state
+from streamproc.service.kafka.clients import run_client
 from streamproc.settings import Settings
 from streamproc.settings.service import KafkaSettings
 

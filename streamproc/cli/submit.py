@@ -18,8 +18,8 @@ def submit(files: tuple[str, ...], reprocess: bool, settings: Settings) -> None:
 
     Files of one granule that are given together are taken as all there is. A file on its own waits for its companions.
     """
-    from streamproc.service.announcing import announce, arrivals_of
-    from streamproc.service.kafka import run_client
+    from streamproc.service.kafka.announcing import announce, arrivals_of
+    from streamproc.service.kafka.clients import run_client
 
     uris = [normalise(file) for file in files]
     arrivals = [

@@ -21,14 +21,14 @@ from streamproc.settings.service import KafkaSettings
 @with_settings(KafkaSettings)
 def tail(topic: str, from_start: bool, count: int | None, settings: Settings) -> None:
     """Print the messages on TOPIC, one JSON line each: granules, masks, products or dead-letters."""
-    from streamproc.service.kafka import run_client
+    from streamproc.service.kafka.clients import run_client
 
     with suppress(KeyboardInterrupt):
         run_client(_follow(settings, topic, from_start, count))
 
 
 async def _follow(settings: Settings, topic: str, from_start: bool, count: int | None) -> None:
-    from streamproc.service.kafka import open_consumer, partitions_of, topics
+    from streamproc.service.kafka.clients import open_consumer, partitions_of, topics
 
     ours = dataclasses.astuple(topics(settings))
     name = settings.topic_prefix + topic if settings.topic_prefix + topic in ours else topic

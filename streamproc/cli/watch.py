@@ -24,7 +24,7 @@ def watch(folders: tuple[str, ...], port: int | None, settings: Settings) -> Non
     It classifies nothing: the workers on the same broker do, and they must see the files under the same paths.
     """
     from streamproc.service.feeder import run_feeder
-    from streamproc.service.logs import configure_logging
+    from streamproc.service.monitoring.logs import configure_logging
 
     if any("://" in folder for folder in folders):
         raise SettingsError("only folders can be watched; send a bucket's notices to the granules topic")

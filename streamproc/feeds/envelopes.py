@@ -10,9 +10,9 @@ import orjson
 from pydantic import ValidationError
 
 from streamproc.errors import InputError
-from streamproc.feeds.sifting import may_be_granule
+from streamproc.feeds.name_filter import may_be_granule
+from streamproc.instruments.registry import recognise
 from streamproc.messages import Arrival
-from streamproc.readers.names import recognise
 from streamproc.text import decode_text
 
 Headers = Iterable[tuple[str, bytes | None]] | Mapping[str, bytes | None] | None

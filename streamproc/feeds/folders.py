@@ -11,7 +11,7 @@ from watchdog.events import FileSystemEvent, FileSystemEventHandler
 from watchdog.observers.api import BaseObserver
 
 from streamproc.feeds.ledger import Stamp
-from streamproc.feeds.sifting import is_temporary
+from streamproc.feeds.name_filter import is_temporary
 
 log = logging.getLogger(__name__)
 

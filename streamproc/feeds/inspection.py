@@ -9,13 +9,13 @@ from isal import igzip
 from isal.igzip_lib import IsalError
 
 from streamproc.errors import FileError, InputError
+from streamproc.instruments.identify import identify
+from streamproc.instruments.registry import recognise
 from streamproc.messages import SceneFile
-from streamproc.readers.hdf4 import open_sd
-from streamproc.readers.hdf4_layout import MAGIC
-from streamproc.readers.identify import identify
-from streamproc.readers.names import is_packed, recognise
+from streamproc.readers.hdf4.file import open_sd
+from streamproc.readers.hdf4.layout import MAGIC
 from streamproc.readers.staging import first_bytes, local_file
-from streamproc.readers.uris import local_path
+from streamproc.readers.uris import is_packed, local_path
 from streamproc.settings.inputs import InputSettings
 
 Verdict = Literal["announce", "unfinished", "stray"]

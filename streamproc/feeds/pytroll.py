@@ -5,10 +5,9 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any
 
-from streamproc.feeds.sifting import may_be_granule
+from streamproc.feeds.name_filter import may_be_granule
+from streamproc.instruments.registry import group_key, recognise
 from streamproc.messages import Arrival, ProductNotice
-from streamproc.pipelines.scenes import group_key
-from streamproc.readers.names import recognise
 
 _PRODUCER = "streamproc"
 # Pytroll names the machine that wrote a file; its readers, like us, expect to find the same path mounted.

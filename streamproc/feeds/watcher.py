@@ -14,10 +14,10 @@ from pathlib import Path
 
 from streamproc.feeds.folders import Folder, stamp_of
 from streamproc.feeds.ledger import Ledger, Stamp
-from streamproc.feeds.sifting import may_be_granule
+from streamproc.feeds.name_filter import may_be_granule
+from streamproc.instruments.registry import recognise
 from streamproc.messages import Arrival
 from streamproc.pipelines.child import Child, ChildFailure
-from streamproc.readers.names import recognise
 from streamproc.readers.uris import is_s3, normalise
 from streamproc.settings import Settings
 

@@ -16,8 +16,7 @@ from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import Any, Self
 
-from streamproc.errors import StreamprocError, observe_files
-from streamproc.readers.damage import DamagedFileError
+from streamproc.errors import DamagedFileError, StreamprocError, observe_files
 
 _NAME_BYTES = 4096
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8

@@ -1,5 +1,6 @@
 """The one function behind both `classify` and the agents."""
 
+import pkgutil
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -10,10 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamproc.chunks import cloud_fraction, encode_mask
+from streamproc.instruments.registry import instrument_of
 from streamproc.messages import MaskChunk, ProductNotice, Scene
 from streamproc.pipelines.contract import Classified, Job, Stopwatch
 from streamproc.pipelines.state import StateRecord
-from streamproc.products.footprint import footprint
+from streamproc.products.maps.footprint import footprint
 from streamproc.products.store import write_product
 from streamproc.readers.staging import local_file
 from streamproc.settings import Settings
@@ -93,11 +95,5 @@ def run_scene(
 
 
 def _classify(job: Job) -> Classified:
-    # Imported on demand: a short `classify` call should not load the other instrument's kernels.
-    if job.scene.instrument == "modis":
-        from streamproc.pipelines.modis.pipeline import classify_modis
-
-        return classify_modis(job)
-    from streamproc.pipelines.misr.pipeline import classify_misr
-
-    return classify_misr(job)
+    # Imported on demand: a short `classify` call should not load another instrument's kernels.
+    return pkgutil.resolve_name(instrument_of(job.scene.files[0]).pipeline)(job)

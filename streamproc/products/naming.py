@@ -13,7 +13,7 @@ MARK_WITHIN = 32 << 10
 
 _IMAPP_INPUT = re.compile(r"[ta]1\.\d{5}\.\d{4}", re.IGNORECASE)
 _OUR_NAMES = re.compile(
-    r"[A-Za-z0-9_]+-(modis|misr)(-\w+)?-\d{14}-\d{14}\.(nc|png|json)"
+    r"[A-Za-z0-9_]+-\w+(-\w+)?-\d{14}-\d{14}\.(nc|png|json)"
     r"|[ta]1\.\d{5}\.\d{4}\.mod35\.hdf"
     r"|M[OY]D35_L2\.A\d{7}\.\d{4}\.061\.\d{13}\.hdf",
     re.ASCII,

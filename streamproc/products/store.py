@@ -6,9 +6,9 @@ from typing import IO
 
 from streamproc.products import naming
 from streamproc.products.destinations import Destination, destination, owner, passing_faults
-from streamproc.products.netcdf import write_netcdf
+from streamproc.products.formats.netcdf import write_netcdf
+from streamproc.products.formats.stac import stac_item
 from streamproc.products.product import Product
-from streamproc.products.stac import stac_item
 from streamproc.readers.staging import write_all
 from streamproc.settings import Settings
 
@@ -20,7 +20,7 @@ def write_product(product: Product, settings: Settings, data_written: Callable[[
     """
     place, stem = destination(settings), naming.stem(product)
     formats = set(settings.formats)
-    if product.instrument != "modis":  # MISR has no MOD35 layout, and must not end up with nothing
+    if not product.tie_points:  # it has no MOD35 layout, and must not end up with nothing
         formats = formats - {"mod35"} or {"netcdf"}
     names: list[str] = []
 
@@ -32,13 +32,13 @@ def write_product(product: Product, settings: Settings, data_written: Callable[[
     if "netcdf" in formats:
         write(f"{stem}.nc", lambda file, mark: write_netcdf(product, file, mark, settings.threads))
     if "mod35" in formats:
-        from streamproc.products.mod35 import write_mod35
+        from streamproc.products.formats.mod35 import write_mod35
 
         name = _free_mod35_name(product, settings, place)
         write(name, lambda file, mark: write_mod35(product, file, name, mark, settings.mod35_levels == "cloudy"))
     data_written()
     if "png" in formats:
-        from streamproc.products.quicklook import quicklook
+        from streamproc.products.pictures.quicklook import quicklook
 
         write(f"{stem}.png", lambda file, mark: write_all(file, quicklook(product, mark)))
     write(f"{stem}.json", lambda file, mark: write_all(file, stac_item(product, stem, names, mark)))

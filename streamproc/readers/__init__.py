@@ -1,1 +1,1 @@
-"""File names and file formats."""
+"""What the instruments share: file formats, staging, geometry and maps of the ground."""

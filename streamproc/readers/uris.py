@@ -83,3 +83,12 @@ def _existing_depth(raw: bytes) -> int:
     """How many leading parts of a path exist."""
     path = Path(os.fsdecode(raw))
     return next((len(part.parts) for part in (path, *path.parents) if os.path.lexists(part)), 0)
+
+
+def is_packed(uri: str) -> bool:
+    """Whether the name ends in .gz or .bz2."""
+    return without_packing(uri) != uri
+
+
+def without_packing(name: str) -> str:
+    return re.sub(r"(?i)\.(gz|bz2)\Z", "", name)

@@ -11,8 +11,8 @@ from aiokafka import AIOKafkaConsumer
 from rich.console import Console
 
 from streamproc.messages import DeadLetter, ProductNotice
-from streamproc.service.announcing import arrivals_of
-from streamproc.service.kafka import open_consumer, partitions_of
+from streamproc.service.kafka.announcing import arrivals_of
+from streamproc.service.kafka.clients import open_consumer, partitions_of
 from streamproc.service.worker import Worker
 
 _SHOWN_METRICS = ("scenes_total", "chunks_total", "pixels_total", "ml_starts_total", "threshold_sources_total")

@@ -13,10 +13,10 @@ from prometheus_client.aiohttp import make_aiohttp_handler
 
 from streamproc.feeds.runner import check_feeds, product_announcer, run_feeds
 from streamproc.messages import Arrival, ProductNotice
-from streamproc.service.kafka import open_consumer, partitions_of, run_client, topics
-from streamproc.service.provision import create_topics
-from streamproc.service.publisher import open_publisher
-from streamproc.service.web import listen, url_of
+from streamproc.service.kafka.clients import open_consumer, partitions_of, run_client, topics
+from streamproc.service.kafka.provision import create_topics
+from streamproc.service.kafka.publisher import open_publisher
+from streamproc.service.web.server import listen, url_of
 from streamproc.settings import Settings
 
 log = logging.getLogger(__name__)

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from streamproc.errors import InputError, SettingsError
+from streamproc.instruments.identify import identify
+from streamproc.instruments.registry import plan
 from streamproc.messages import ProductNotice, Scene
-from streamproc.pipelines.scenes import plan
 from streamproc.pipelines.state import StateRecord
-from streamproc.readers.identify import identify
-from streamproc.service.logs import about_scene, configure_logging
+from streamproc.service.monitoring.logs import about_scene, configure_logging
 from streamproc.settings import Settings
 
 _BAND_29, _FILL = 8, 65535
@@ -19,7 +19,7 @@ _BAND_29, _FILL = 8, 65535
 
 def warm_readers(settings: Settings) -> None:
     configure_logging(settings)
-    for module in ("streamproc.readers.modis_region", "streamproc.pipelines.misr.units"):
+    for module in ("streamproc.instruments.modis.region", "streamproc.instruments.misr.scenes"):
         importlib.import_module(module)
 
 

@@ -6,29 +6,30 @@ import signal
 import socket
 from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import ExitStack
-from typing import Any, get_args
+from typing import Any
 
 from aiokafka.errors import KafkaError
 
 from streamproc.errors import StreamprocError
 from streamproc.feeds.runner import check_feeds, product_announcer, run_feeds
-from streamproc.messages import Instrument, ProductNotice
-from streamproc.service.app import Stream
-from streamproc.service.assembler import Assembler
-from streamproc.service.broker import Broker, exit_on_signals
-from streamproc.service.compute import Children
-from streamproc.service.health import Health
-from streamproc.service.intake import Intake
-from streamproc.service.kafka import BrokerError
-from streamproc.service.lag import LagWatch
-from streamproc.service.letters import Postbox
-from streamproc.service.logs import Redactor
-from streamproc.service.metrics import Metrics
-from streamproc.service.provision import create_topics
-from streamproc.service.publisher import Publisher, open_publisher
-from streamproc.service.scene_agents import SceneAgent, SceneRunner
-from streamproc.service.status import StatusPage
-from streamproc.service.web import listen, serving, url_of
+from streamproc.messages import ProductNotice
+from streamproc.service.agents.assembler import Assembler
+from streamproc.service.agents.children import Children
+from streamproc.service.agents.dead_letters import Postbox
+from streamproc.service.agents.intake import Intake
+from streamproc.service.agents.scene_agents import SceneAgent, SceneRunner
+from streamproc.service.embedded.broker import Broker, exit_on_signals
+from streamproc.service.kafka.app import Stream
+from streamproc.service.kafka.clients import BrokerError
+from streamproc.service.kafka.lag import LagWatch
+from streamproc.service.kafka.provision import create_topics
+from streamproc.service.kafka.publisher import Publisher, open_publisher
+from streamproc.service.kafka.stored_state import STATE_TABLES
+from streamproc.service.monitoring.health import Health
+from streamproc.service.monitoring.logs import Redactor
+from streamproc.service.monitoring.metrics import Metrics
+from streamproc.service.web.page import StatusPage
+from streamproc.service.web.server import listen, serving, url_of
 from streamproc.settings import Settings
 
 _PRUNE_SECONDS = 30
@@ -62,13 +63,13 @@ class Worker:
         intake = Intake(settings, publisher, children)
         self.assembler = Assembler(settings, stream, children, intake, postbox)
         runner = SceneRunner(settings, stream, children.classifier)
-        agents = [SceneAgent(instrument, stream, runner, postbox, tell) for instrument in get_args(Instrument)]
+        agents = [SceneAgent(name, stream, runner, postbox, tell) for name in STATE_TABLES]
         self._tables = [self.assembler.table, runner.attempts, *(agent.table for agent in agents)]
         names = publisher.topics
         stream.agent("intake", names.granules, postbox.guard(intake.handle))
         stream.agent("assembler", names.files, postbox.guard(self.assembler.handle))
         for agent in agents:
-            stream.agent(agent.instrument, names.scenes, postbox.guard(agent.handle))
+            stream.agent(agent.name, names.scenes, postbox.guard(agent.handle))
 
     async def run(
         self, listener: socket.socket, stop: asyncio.Event, broker: Broker | None, errand: "Errand | None"

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from streamproc.algorithms.misr.features import FINE, compute_features
 from streamproc.errors import SettingsError
-from streamproc.readers.misr_grid import COLUMNS, UNIT_BLOCKS, Blocks, block_offset, frame_offset
-from streamproc.readers.misr_l1b2 import HIDDEN, LINES, OCEAN, OUTSIDE, SAMPLES
-from streamproc.readers.misr_names import BLOCKS, CAMERAS, PATHS, PROJECTIONS, Projection, path_of
+from streamproc.instruments.misr.grid import COLUMNS, UNIT_BLOCKS, Blocks, block_offset, frame_offset
+from streamproc.instruments.misr.l1b2 import HIDDEN, LINES, OCEAN, OUTSIDE, SAMPLES
+from streamproc.instruments.misr.names import BLOCKS, CAMERAS, PATHS, PROJECTIONS, Projection, path_of
 from streamproc.simulate.misr_files import Storage, encode, file_name, write_l1b2
 from streamproc.simulate.misr_world import CLOUDY_DEPTH, World
 

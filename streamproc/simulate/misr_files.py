@@ -17,9 +17,9 @@ from pyhdf.HDF import HC, HDF
 from pyhdf.SD import SD, SDC, SDS
 
 from streamproc.algorithms.misr.features import FINE
-from streamproc.readers.misr_grid import ORIGIN_X, ORIGIN_Y, PIXEL_METRES, block_offset
-from streamproc.readers.misr_l1b2 import HIGHEST_NUMBER, LINES, OUTSIDE, RED, SAMPLES
-from streamproc.readers.misr_names import ALL_CAMERAS, BLOCKS, Projection
+from streamproc.instruments.misr.grid import ORIGIN_X, ORIGIN_Y, PIXEL_METRES, block_offset
+from streamproc.instruments.misr.l1b2 import HIGHEST_NUMBER, LINES, OUTSIDE, RED, SAMPLES
+from streamproc.instruments.misr.names import ALL_CAMERAS, BLOCKS, Projection
 
 Storage = Literal["tiled", "deflated", "plain"]
 

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from streamproc.algorithms.swath import DAY_ZENITH_LIMIT
 from streamproc.errors import SettingsError
-from streamproc.messages import FileKind
-from streamproc.products.hdfeos import SCAN_SECONDS, ecs_text, inventory, swath_file, tai_seconds
+from streamproc.instruments.modis.contents import SCAN_SECONDS
+from streamproc.products.formats.hdfeos import ecs_text, inventory, swath_file, tai_seconds
 from streamproc.simulate import modis_files
 from streamproc.simulate.modis_bands import Instrument
 from streamproc.simulate.modis_climates import CLIMATES
@@ -39,7 +39,7 @@ _TRUTH_TYPES = {
 
 @dataclass(frozen=True)
 class Simulated:
-    files: dict[FileKind, Path]
+    files: dict[str, Path]
     truth: dict[str, NDArray[Any]]
     """`cloudy` and `day` (0 or 1), `optical_depth`, `scene_type`, and `surface`: what covers most of the ground,
     0 water, 1 vegetation, 2 desert, 3 urban, 4 snow. `shares` is (5, rows, columns): how much each of those covers."""
@@ -91,7 +91,7 @@ def simulate_modis(
     optics = Optics(chosen, instrument)
 
     Path(folder).mkdir(parents=True, exist_ok=True)
-    kinds: list[FileKind] = ["l1b", "geo", "hkm", "qkm"] if fine else ["l1b", "geo"]
+    kinds: list[str] = ["l1b", "geo", "hkm", "qkm"] if fine else ["l1b", "geo"]
     files = {kind: Path(folder, modis_files.file_name(kind, platform, start, end, naming)) for kind in kinds}
     truth: dict[str, NDArray[Any]] = {name: np.empty((rows, columns), dtype) for name, dtype in _TRUTH_TYPES.items()}
     truth["shares"] = np.empty((len(SURFACES), rows, columns), np.float16)

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.messages import FileKind
-from streamproc.products.hdfeos import SwathField, SwathLayout, SwathWriter
+from streamproc.products.formats.hdfeos import SwathField, SwathLayout, SwathWriter
 from streamproc.simulate.fields import Field
 from streamproc.simulate.modis_bands import FINE_BANDS, SOLAR_BANDS, THERMAL_BANDS, Instrument
 from streamproc.simulate.modis_orbit import DETECTORS, View
@@ -42,11 +41,11 @@ _SOLAR_NOISE = 0.0003
 _NIGHT_MODE_ZENITH = 95.0
 
 
-def short_name(kind: FileKind, platform: str) -> str:
+def short_name(kind: str, platform: str) -> str:
     return ("MOD" if platform == "Terra" else "MYD") + _NAMES[kind][0]
 
 
-def file_name(kind: FileKind, platform: str, start: datetime, end: datetime, naming: str) -> str:
+def file_name(kind: str, platform: str, start: datetime, end: datetime, naming: str) -> str:
     if naming == "imapp":
         return f"{platform[0].lower()}1.{start:%y%j.%H%M}.{_NAMES[kind][1]}.hdf"
     return f"{short_name(kind, platform)}.A{start:%Y%j.%H%M}.061.{end:%Y%j%H%M%S}.hdf"
@@ -83,7 +82,7 @@ def _science_fields(name: str, dimensions: tuple[str, ...], **calibration: Any) 
     ]
 
 
-def layout(kind: FileKind, scans: int, columns: int, instrument: Instrument) -> SwathLayout:
+def layout(kind: str, scans: int, columns: int, instrument: Instrument) -> SwathLayout:
     if kind == "geo":
         grid = ("nscans*10", "mframes")
         fields = [
@@ -135,7 +134,7 @@ def day_mode(view: View) -> NDArray[np.bool_]:
     return view.solar_zenith[DETECTORS // 2 :: DETECTORS, view.solar_zenith.shape[1] // 2] < _NIGHT_MODE_ZENITH
 
 
-def put_geolocation(writers: dict[FileKind, SwathWriter], row: int, view: View, ground: Ground) -> None:
+def put_geolocation(writers: dict[str, SwathWriter], row: int, view: View, ground: Ground) -> None:
     angles = (view.sensor_zenith, view.sensor_azimuth, view.solar_zenith, view.solar_azimuth)
     fields: dict[str, NDArray[Any]] = {
         "Latitude": view.latitude,
@@ -185,7 +184,7 @@ def _subdivide(pixels: Field, texture: Field, pattern: Field) -> Field:
 
 
 def put_radiances(
-    writers: dict[FileKind, SwathWriter],
+    writers: dict[str, SwathWriter],
     row: int,
     radiances: Radiances,
     lit_scans: NDArray[np.bool_],

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamproc.algorithms.ml.classes import SceneType
-from streamproc.products.mod35 import write_mod35
+from streamproc.products.formats.mod35 import write_mod35
 from streamproc.products.product import Product
 from streamproc.simulate.modis_orbit import View
 from streamproc.simulate.modis_world import CLOUDY_DEPTH, DESERT, SNOW, WATER, Ground

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamproc import __version__
-from streamproc.chunks import UNDETERMINED
-from streamproc.products.variables import GRID, VARIABLES, Variable
+from streamproc.codes import UNDETERMINED
+from streamproc.products.formats.variables import GRID, VARIABLES, Variable
 from streamproc.simulate.modis_world import SURFACES
 
 FORMAT_VERSION = 1

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from functools import partial
 from random import Random
 
-from streamproc.service.broker import ApacheKafka
+from streamproc.service.embedded.broker import ApacheKafka
 from streamproc.settings import Settings
 from tests.campaign.audit import audit
 from tests.campaign.disk import Onlooker, output_disk

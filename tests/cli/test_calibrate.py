@@ -9,11 +9,11 @@ from click.testing import CliRunner
 from streamproc.algorithms.ml.classes import SceneType
 from streamproc.algorithms.swath import ROLES
 from streamproc.cli.main import main
-from streamproc.readers.identify import identify
-from streamproc.readers.modis import open_granule
+from streamproc.instruments.identify import identify
+from streamproc.instruments.modis.granule import open_granule
 from streamproc.settings import Settings
 from streamproc.simulate.modis import simulate_modis
-from tests.pipelines.modis.written import written
+from tests.pipelines.imager.written import written
 
 TROPICS = {"scans": 12, "columns": 250, "climate": "tropical"}
 

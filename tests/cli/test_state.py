@@ -7,10 +7,10 @@ import pytest
 from click.testing import CliRunner
 
 from streamproc.cli.main import main
+from streamproc.instruments.identify import identify
+from streamproc.instruments.registry import plan
 from streamproc.pipelines.run import run_scene
-from streamproc.pipelines.scenes import plan
 from streamproc.pipelines.state import StateFolder
-from streamproc.readers.identify import identify
 from streamproc.settings import Settings
 from tests.granules import Granule, table_with_no_dip
 

@@ -6,7 +6,7 @@ import pytest
 from pyhdf.SD import SD, SDC
 
 from streamproc.feeds.inspection import inspect
-from streamproc.feeds.sifting import is_temporary
+from streamproc.feeds.name_filter import is_temporary
 from streamproc.products.store import write_product
 from streamproc.settings import Settings
 from streamproc.settings.inputs import InputSettings

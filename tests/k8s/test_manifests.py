@@ -9,7 +9,7 @@ from kubernetes_validate.utils import ValidationError
 
 from streamproc import __version__
 from streamproc.cli.main import main
-from streamproc.service.kafka import topics
+from streamproc.service.kafka.clients import topics
 from streamproc.settings import Settings
 from streamproc.settings.load import load_settings
 from tests.k8s.manifests import K8S, TARGETS, build, environment, find, instructions, pod

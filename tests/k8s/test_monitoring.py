@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from streamproc.service.feeder import FeederMetrics
-from streamproc.service.metrics import Metrics
+from streamproc.service.monitoring.metrics import Metrics
 from tests.k8s.manifests import K8S, find
 from tests.programs import program
 

@@ -4,9 +4,8 @@ import time
 
 import pytest
 
-from streamproc.errors import InputError, touching
+from streamproc.errors import DamagedFileError, InputError, touching
 from streamproc.pipelines.child import Child, ChildDied, ChildFailure, ChildTimedOut
-from streamproc.readers.damage import DamagedFileError
 
 HERE = "tests.pipelines.test_child"
 

@@ -4,9 +4,9 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from streamproc.products.axes import AXES
+from streamproc.products.formats.axes import AXES
+from streamproc.products.formats.variables import GRID, VARIABLES
 from streamproc.products.product import Product
-from streamproc.products.variables import GRID, VARIABLES
 from streamproc.simulate.modis_orbit import Orbit
 
 START = datetime(2017, 10, 26, 19, 10, tzinfo=UTC)
@@ -46,7 +46,7 @@ def make_product(rows=40, columns=60, names=MODIS_DEFAULT, seed=0, minutes_later
         "platform": "Aqua",
         "start_time": start,
         "end_time": start + timedelta(minutes=5),
-        "backdrop": rng.integers(0, 256, (rows, columns, 3), np.uint8),
+        "composite": rng.integers(0, 256, (rows, columns, 3), np.uint8),
         "tie_points": {name: getattr(view, name)[2::5, 2::5] for name in ANGLES},
         "input_names": ["MYD021KM.A2017299.1910.061.NRT.hdf", "MYD03.A2017299.1910.061.NRT.hdf"],
     }
@@ -58,5 +58,10 @@ def full_modis_product(**options):
 
 
 def misr_product(**options):
-    usual = {"instrument": "misr", "platform": "Terra", "scene_id": "terra-misr-p026-o013490-b020-022"}
+    usual = {
+        "instrument": "misr",
+        "platform": "Terra",
+        "scene_id": "terra-misr-p026-o013490-b020-022",
+        "tie_points": {},
+    }
     return make_product(names=("cloudy", "cloud_probability", *MISR_ONLY), **usual | options)

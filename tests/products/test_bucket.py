@@ -8,7 +8,7 @@ from moto.server import ThreadedMotoServer
 
 from streamproc.errors import PassingFault
 from streamproc.products.retention import prune
-from streamproc.products.scoring import Request, compare_files
+from streamproc.products.scoring.scores import Request, compare_files
 from streamproc.products.store import write_product
 from streamproc.readers.staging import filesystem
 from streamproc.settings import Settings

@@ -10,12 +10,12 @@ import pytest
 from moto.server import ThreadedMotoServer
 
 from streamproc.errors import InputError, MissingFileError, PassingFault
-from streamproc.readers.identify import identify
+from streamproc.instruments.identify import identify
 from streamproc.readers.staging import file_status, local_file
 from streamproc.settings.inputs import InputSettings
 from streamproc.simulate.modis import simulate_modis
-from tests.readers.batch import classify, variable
-from tests.readers.modis_samples import AWKWARD_FOLDER
+from tests.instruments.batch import classify, variable
+from tests.instruments.modis.samples import AWKWARD_FOLDER
 
 GEO = "a1.17299.1910.geo.hdf"
 

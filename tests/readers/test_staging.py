@@ -8,11 +8,11 @@ import tracemalloc
 import pytest
 
 from streamproc.errors import InputError, MissingFileError, PassingFault
-from streamproc.readers.hdf4 import open_hdf4
-from streamproc.readers.identify import identify
+from streamproc.instruments.identify import identify
+from streamproc.readers.hdf4.file import open_hdf4
 from streamproc.readers.staging import file_status, first_bytes, local_file
 from streamproc.settings.inputs import InputSettings
-from tests.readers.modis_samples import open_descriptors
+from tests.instruments.modis.samples import open_descriptors
 
 SETTINGS = InputSettings()
 CONTENT = bytes(range(256)) * 400

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from streamproc.errors import InputError
 from streamproc.readers.uris import base_name, check_allowed, local_path, normalise
 from streamproc.settings.inputs import InputSettings
-from tests.readers.modis_samples import AWKWARD_FOLDER
+from tests.instruments.modis.samples import AWKWARD_FOLDER
 
 
 @pytest.fixture

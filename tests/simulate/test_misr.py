@@ -3,7 +3,7 @@ import pytest
 from pyhdf.SD import SD
 
 from streamproc.errors import SettingsError
-from streamproc.readers.feature_table import read_feature_table, read_labels
+from streamproc.instruments.misr.feature_table import read_feature_table, read_labels
 from streamproc.simulate.misr import simulate_feature_table, simulate_misr
 from streamproc.simulate.misr_world import SAMPLE_KM, World
 

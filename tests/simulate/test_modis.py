@@ -8,9 +8,9 @@ from pyhdf.SD import SD, SDC
 
 from streamproc.algorithms.ml.classes import SceneType
 from streamproc.errors import SettingsError
-from streamproc.readers.mod35 import read_mod35
-from streamproc.readers.modis import open_granule
-from streamproc.readers.names import recognise
+from streamproc.instruments.modis.granule import open_granule
+from streamproc.instruments.modis.mod35 import read_mod35
+from streamproc.instruments.registry import recognise
 from streamproc.simulate.modis import simulate_modis, simulate_passes
 from streamproc.simulate.modis_world import DESERT, SNOW, VEGETATION, WATER
 

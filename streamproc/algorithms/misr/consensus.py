@@ -3,16 +3,9 @@
 import numpy as np
 
 from streamproc.algorithms.jit import kernel
-from streamproc.algorithms.misr.elcm import (
-    CORR_THRESHOLD,
-    SD_THRESHOLD,
-    UNDETERMINED,
-    Mask,
-    is_one_class,
-    logistic,
-    qda_log_odds,
-)
+from streamproc.algorithms.misr.elcm import CORR_THRESHOLD, SD_THRESHOLD, Mask, is_one_class, logistic, qda_log_odds
 from streamproc.algorithms.misr.features import Features, Image
+from streamproc.codes import UNDETERMINED
 
 WINDOW = 5
 """The side of a neighbourhood, in pixels."""

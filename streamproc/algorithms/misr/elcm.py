@@ -5,11 +5,11 @@ from numpy.typing import NDArray
 
 from streamproc.algorithms.jit import kernel
 from streamproc.algorithms.misr.features import Features, Image
+from streamproc.codes import UNDETERMINED
 
 SD_THRESHOLD = 2.0
 CORR_THRESHOLD = 0.75
 ONE_CLASS_PERCENT = 98
-UNDETERMINED = 255
 
 Mask = NDArray[np.uint8]
 Doubles = NDArray[np.float64]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from streamproc.algorithms.jit import kernel
 from streamproc.algorithms.ml.classes import CLEAR, CLOUD, NEITHER, NO_CLASS
 from streamproc.algorithms.ml.gaussians import Gaussians
-from streamproc.algorithms.ml.lanes import LANES, add, any_at_most, load, multiply_add, splat, store, where_less
+from streamproc.algorithms.ml.simd import LANES, add, any_at_most, load, multiply_add, splat, store, where_less
 
 # A lead of this much in distance is odds of 160,000 to 1. Larger ones are not worked out.
 DECISIVE_LEAD = 24.0

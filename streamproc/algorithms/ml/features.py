@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamproc.algorithms.jit import kernel
+from streamproc.algorithms.profile import Profile
 from streamproc.algorithms.swath import FINE_ROLES, ROLES, Swath
 
 SPECTRAL_ROLES = tuple(role for role in ROLES if role != "r044")
@@ -16,11 +17,10 @@ _TELLING = ("bt11", "r066", "r164", "bt37", "lsd_r066", "r138", "r086", "r047", 
 DAY_FEATURES = np.array([FEATURE_INDEX[name] for name in dict.fromkeys(_TELLING + FEATURE_NAMES)], np.intp)
 NIGHT_FEATURES = np.array([index for index in DAY_FEATURES if "bt" in FEATURE_NAMES[index]], np.intp)
 
-# Instrument noise, in kelvin (the paper's table 1) or reflectance (its signal-to-noise ratios, rounded up).
-_THERMAL_NOISE = {"bt37": 0.05, "bt39_fire": 2.0, "bt39": 0.07, "bt40": 0.07, "bt86": 0.05, "bt11": 0.05, "bt12": 0.05}
-NOISE = np.array(
-    [_THERMAL_NOISE.get(name.removeprefix("lsd_"), 0.25 if "bt" in name else 0.001) for name in FEATURE_NAMES]
-)
+
+def feature_noise(profile: Profile) -> NDArray[np.float64]:
+    """The instrument's noise in each of the 35 features."""
+    return np.array([profile.noise_of(name.removeprefix("lsd_")) for name in FEATURE_NAMES])
 
 
 def build_features(swath: Swath, rows: slice, fine_texture: NDArray[np.float32] | None = None) -> NDArray[np.float32]:

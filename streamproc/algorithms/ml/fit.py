@@ -15,16 +15,17 @@ from streamproc.algorithms.ml.classes import (
     SIDE_OF_TYPE,
     SceneType,
 )
-from streamproc.algorithms.ml.features import FEATURE_INDEX, FEATURE_NAMES, NOISE
+from streamproc.algorithms.ml.features import FEATURE_INDEX, FEATURE_NAMES, feature_noise
 from streamproc.algorithms.ml.gaussians import Gaussians, Spread, smallest_class
-from streamproc.algorithms.ml.identify import Setting, identify
+from streamproc.algorithms.ml.identify import Surroundings, identify
 from streamproc.algorithms.ml.iterate import Fit, cut, iterate
-from streamproc.algorithms.ml.members import own_types, pure_classes, setting_of
+from streamproc.algorithms.ml.members import own_types, pure_classes, surroundings_of
 from streamproc.algorithms.ml.model import STRANGER_MISFIT, Model
 from streamproc.algorithms.ml.sample import Pixels
 from streamproc.algorithms.ml.seeding import seed_classes, unexplained
 from streamproc.algorithms.ml.separability import Separability, separability
 from streamproc.algorithms.ml.starts import classes_from_boxes
+from streamproc.algorithms.profile import Profile
 
 # A feature with more gaps than this would bias the classes, which are estimated from complete pixels.
 MOST_GAPS = 0.1
@@ -37,6 +38,7 @@ MOST_POORLY_FITTED = 0.25
 class Options:
     features: NDArray[np.intp]
     """DAY_FEATURES or NIGHT_FEATURES."""
+    profile: Profile
     fine_texture: bool = False
     max_iterations: int = 20
     spread: Spread = map
@@ -62,8 +64,8 @@ def fit_classes(
     features, sample = _complete_part(sample, options.features)
     if len(features) == 0 or len(sample) < smallest_class(len(features)):
         return None
-    parts = cut(sample.features)
-    setting = setting_of(sample)
+    parts, noise = cut(sample.features), feature_noise(options.profile)
+    around = surroundings_of(sample)
     looks = own_types(sample, options.fine_texture)
 
     def name(classes: NDArray[np.uint8], numbers: NDArray[np.uint8]) -> NDArray[np.uint8]:
@@ -71,7 +73,7 @@ def fit_classes(
         members /= members.sum(axis=1, keepdims=True)
         centres = np.full((len(FEATURE_NAMES), len(numbers)), np.nan)
         centres[features] = sample.features[features] @ members.T
-        shares = Setting(*(members @ values for values in setting))
+        shares = Surroundings(*(members @ values for values in around))
         return identify(centres, shares, options.fine_texture)
 
     def seed(
@@ -95,14 +97,14 @@ def fit_classes(
             start, classes = "box", classes_from_boxes(*sample.features[[FEATURE_INDEX["r066"], FEATURE_INDEX["bt11"]]])
         classes, _ = seed(classes, looks, second_classes=False)
 
-    fit = iterate(parts, features, classes, NOISE, options.max_iterations, options.spread, earlier)
+    fit = iterate(parts, features, classes, noise, options.max_iterations, options.spread, earlier)
     if fit is None:
         return None
     types = name(fit.classes, fit.gaussians.numbers)
     sides = SIDE_OF_TYPE[types]
     pure = pure_classes(fit.gaussians, types, parts, looks, options.spread)
     model = Model(fit.gaussians, types, pure, options.fine_texture)
-    apart = separability(fit.gaussians.means, fit.overall_covariance, NOISE[features], sides == CLEAR, sides == CLOUD)
+    apart = separability(fit.gaussians.means, fit.overall_covariance, noise[features], sides == CLEAR, sides == CLOUD)
     return Outcome(model, fit, apart, start, prior_misfit)
 
 

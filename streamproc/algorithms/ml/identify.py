@@ -24,7 +24,7 @@ _SUNLIGHT_37 = 1.76e-5
 Limits = Any
 
 
-class Setting(NamedTuple):
+class Surroundings(NamedTuple):
     """Where the members of each class lie. All but the first are shares of the class; NaN means unknown.
 
     Each field is an array with a value for each centre, or inside the kernel one such value.
@@ -40,7 +40,7 @@ class Setting(NamedTuple):
     high_ground: Any
 
     @classmethod
-    def of_sun(cls, sun_cosine: NDArray[np.floating]) -> "Setting":
+    def of_sun(cls, sun_cosine: NDArray[np.floating]) -> "Surroundings":
         return cls(sun_cosine, *[np.full_like(sun_cosine, np.nan)] * (len(cls._fields) - 1))
 
 
@@ -76,12 +76,15 @@ def _limits() -> NDArray[np.void]:
 
 
 def identify(
-    centres: NDArray[np.floating], setting: Setting, fine_texture: bool = True, wanted: NDArray[np.bool_] | None = None
+    centres: NDArray[np.floating],
+    around: Surroundings,
+    fine_texture: bool = True,
+    wanted: NDArray[np.bool_] | None = None,
 ) -> NDArray[np.uint8]:
     """The SceneType of each wanted column of `centres` (35, n), in the units of `build_features`."""
     return _identify(
         np.ascontiguousarray(centres, np.float32),
-        Setting(*(np.ascontiguousarray(values, np.float32) for values in setting)),
+        Surroundings(*(np.ascontiguousarray(values, np.float32) for values in around)),
         np.float32(1 if fine_texture else 1 / _limits()["texture_window_factor"][0]),
         np.ones(centres.shape[1], bool) if wanted is None else wanted,
         _limits(),
@@ -90,7 +93,7 @@ def identify(
 
 @kernel
 def _identify(
-    x: NDArray[np.float32], shares: Setting, texture_scale: np.float32, wanted: NDArray[np.bool_], table: Limits
+    x: NDArray[np.float32], shares: Surroundings, texture_scale: np.float32, wanted: NDArray[np.bool_], table: Limits
 ) -> NDArray[np.uint8]:
     types = np.full(len(wanted), SceneType.UNDECIDED.value, np.uint8)
     limits, at = table[0], _ROWS
@@ -108,27 +111,27 @@ def _identify(
             x[at[10], i], x[at[11], i], x[at[12], i], x[at[13], i], x[at[14], i], x[at[15], i],
             x[at[16], i] * texture_scale, x[at[17], i] * texture_scale,
         )  # fmt: skip
-        setting = Setting(
+        around = Surroundings(
             shares[0][i], shares[1][i], shares[2][i], shares[3][i], shares[4][i], shares[5][i], shares[6][i],
             shares[7][i],
         )  # fmt: skip
         if centre.lsd_bt67 > limits.texture_striped_bt67:
             continue
         sunlit = np.isfinite(centre.r066 + centre.r086 + centre.r047 + centre.r213)
-        types[i] = (_by_day(centre, setting, limits) if sunlit else _by_heat(centre, setting, limits)).value
+        types[i] = (_by_day(centre, around, limits) if sunlit else _by_heat(centre, around, limits)).value
     return types
 
 
 @inline
-def _by_day(centre: _Centre, setting: Setting, limits: Limits) -> SceneType:
+def _by_day(centre: _Centre, around: Surroundings, limits: Limits) -> SceneType:
     emitted = np.exp(-_PLANCK_37 / centre.bt11)
-    r37 = (np.exp(-_PLANCK_37 / centre.bt37) - emitted) / max(_SUNLIGHT_37 * setting.sun_cosine - emitted, 1e-7)
+    r37 = (np.exp(-_PLANCK_37 / centre.bt37) - emitted) / max(_SUNLIGHT_37 * around.sun_cosine - emitted, 1e-7)
     ndvi = (centre.r086 - centre.r066) / (centre.r086 + centre.r066)
     snowy = _looks_like_snow(centre, r37, limits)
-    masked_clear = setting.masked_cloudy < 1 - limits.vote_sure
+    masked_clear = around.masked_cloudy < 1 - limits.vote_sure
 
     # Step 1: clear or not.
-    dry_air = (setting.high_ground > 0.5) | (snowy & masked_clear)
+    dry_air = (around.high_ground > 0.5) | (snowy & masked_clear)
     r138_limit = limits.ice_r138_over_snow if snowy else limits.ice_r138
     ice = ((centre.r138 > r138_limit) | (centre.bt86 - centre.bt11 > limits.ice_bt86_bt11)) & (not dry_air)
     cold = (centre.bt11 < limits.cold_bt11) & (not snowy)
@@ -140,8 +143,8 @@ def _by_day(centre: _Centre, setting: Setting, limits: Limits) -> SceneType:
     very_bright = white & (centre.r047 > limits.liquid_thick_r047)
     thick = very_bright & (centre.r213 > limits.snow_r213)
     veiled = white & grey & (centre.r086 > limits.surface_dark_r086)
-    glint = (setting.glint > 0.5) & (centre.bt11 > limits.height_freezing_bt11)
-    if ice | cold | ((bright | thick | (veiled & (setting.water > 0.5))) & (not glint)):
+    glint = (around.glint > 0.5) & (centre.bt11 > limits.height_freezing_bt11)
+    if ice | cold | ((bright | thick | (veiled & (around.water > 0.5))) & (not glint)):
         return _cloud_type(centre, ice, limits)
 
     # Step 2: which surface.
@@ -159,7 +162,7 @@ def _by_day(centre: _Centre, setting: Setting, limits: Limits) -> SceneType:
     dim = centre.r086 < limits.surface_water_r086
     watery = dim & (ndvi < limits.surface_water_ndvi) & (centre.r086 < centre.r047)
     arid = (centre.r213 > limits.surface_desert_r213) & (ndvi < limits.surface_desert_ndvi)
-    if (setting.coast > 0.5) | (shore & dim & (not watery) & (not arid)):
+    if (around.coast > 0.5) | (shore & dim & (not watery) & (not arid)):
         return SceneType.COAST
     return SceneType.WATER if watery else SceneType.DESERT if arid else SceneType.LAND
 
@@ -176,35 +179,35 @@ def _looks_like_snow(centre: _Centre, r37: float, limits: Limits) -> bool:
 
 
 @inline
-def _by_heat(centre: _Centre, setting: Setting, limits: Limits) -> SceneType:
+def _by_heat(centre: _Centre, around: Surroundings, limits: Limits) -> SceneType:
     """Without reflectances, cool ground and low cloud look alike: there the members' own threshold tests decide."""
-    frozen, warm = setting.snow > 0.5, centre.bt11 > limits.liquid_warmest_bt11
+    frozen, warm = around.snow > 0.5, centre.bt11 > limits.liquid_warmest_bt11
     inversion = (centre.bt67 - centre.bt11 > limits.cold_inversion_bt67) | (
         centre.bt73 - centre.bt11 > limits.cold_inversion_bt73
     )
     if frozen & inversion:
         return SceneType.SNOW
     sandy = centre.bt86 - centre.bt11 < limits.liquid_sand_bt86_bt11
-    masked_clear = setting.masked_cloudy < 1 - limits.vote_sure
+    masked_clear = around.masked_cloudy < 1 - limits.vote_sure
     # Very cold ground lies under warmer air, which also makes 8.6 um the warmer band.
     cold_ground = frozen | (masked_clear & (centre.bt11 < limits.cold_ground_bt11))
     ice = (centre.bt86 - centre.bt11 > limits.ice_bt86_bt11) & (not cold_ground)
-    coldest = limits.cold_bt11_over_water if setting.water > limits.vote_sure else limits.cold_bt11
+    coldest = limits.cold_bt11_over_water if around.water > limits.vote_sure else limits.cold_bt11
     stratus = (centre.bt11 - centre.bt39 > limits.liquid_night_bt11_bt39) & (
         centre.bt86 - centre.bt11 > limits.liquid_sand_bt86_bt11
     )
-    masked_cloudy = setting.masked_cloudy > limits.vote_sure
+    masked_cloudy = around.masked_cloudy > limits.vote_sure
     if (ice | ((centre.bt11 < coldest) & (not frozen)) | stratus | masked_cloudy) & (not warm):
         return _cloud_type(centre, ice, limits)
     if not (warm | masked_clear):
         return SceneType.UNDECIDED
     if frozen:
         return SceneType.SNOW
-    if setting.water > 0.5:
+    if around.water > 0.5:
         return SceneType.WATER
-    if setting.coast > 0.5:
+    if around.coast > 0.5:
         return SceneType.COAST
-    return SceneType.DESERT if (setting.desert > 0.5) | sandy else SceneType.LAND
+    return SceneType.DESERT if (around.desert > 0.5) | sandy else SceneType.LAND
 
 
 @inline

@@ -11,7 +11,7 @@ from streamproc.algorithms.jit import kernel
 from streamproc.algorithms.ml.assign import DECISIVE_LEAD, Assignment, Classifier
 from streamproc.algorithms.ml.classes import CLEAR, CLOUD, NEITHER, SIDE_OF_TYPE, SceneType
 from streamproc.algorithms.ml.gaussians import Gaussians, Spread
-from streamproc.algorithms.ml.identify import Setting, identify
+from streamproc.algorithms.ml.identify import Surroundings, identify
 from streamproc.algorithms.ml.iterate import Parts
 from streamproc.algorithms.ml.sample import Pixels
 from streamproc.algorithms.thresholds import bits as mask
@@ -31,13 +31,13 @@ _RESTORALS = sum(1 << bit for bit in (mask.NDVI_RESTORAL_BIT, mask.SMOOTH_RESTOR
 _CLOUD_TESTS = 0xFFFFFF00 & ~_RESTORALS & ~(1 << mask.SHADOW_BIT)
 
 
-def setting_of(pixels: Pixels) -> Setting:
-    return Setting(np.cos(np.radians(pixels.solar_zenith)), *_flags(pixels.bits, pixels.applied, pixels.height))
+def surroundings_of(pixels: Pixels) -> Surroundings:
+    return Surroundings(np.cos(np.radians(pixels.solar_zenith)), *_flags(pixels.bits, pixels.applied, pixels.height))
 
 
 def own_types(pixels: Pixels, fine_texture: bool, wanted: NDArray[np.bool_] | None = None) -> NDArray[np.uint8]:
     """Each wanted pixel's SceneType by the rules of section 5, helped by its threshold tests."""
-    types = identify(pixels.features, setting_of(pixels), fine_texture, wanted)
+    types = identify(pixels.features, surroundings_of(pixels), fine_texture, wanted)
     _add_thin_cloud(types, pixels.bits, pixels.applied)
     return types
 
@@ -59,7 +59,7 @@ def pure_classes(
 
 @kernel
 def _flags(bits: NDArray[np.uint32], applied: NDArray[np.uint32], height: NDArray[np.float32]) -> NDArray[np.float32]:
-    """The shares of a Setting, for classes of one pixel."""
+    """The shares of a Surroundings, for classes of one pixel."""
     flags = np.empty((7, len(bits)), np.float32)
     for pixel in range(len(bits)):
         word = bits[pixel]

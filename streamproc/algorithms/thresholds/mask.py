@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.algorithms.swath import ROLE_INDEX, UNDETERMINED, Swath
+from streamproc.algorithms.swath import ROLE_INDEX, Swath
 from streamproc.algorithms.thresholds import bits, grouping
 from streamproc.algorithms.thresholds.formulas import Formula, Planes
 from streamproc.algorithms.thresholds.paths import choose_paths, distinct_paths, look_around
 from streamproc.algorithms.thresholds.restorals import finish, restore
 from streamproc.algorithms.thresholds.table import MIXTURE_NAMES, Check, CloudTest, Thresholds
+from streamproc.codes import UNDETERMINED
 
 _BRIGHTER_THAN_GLINT = 0.2
 _CLOUDY_BY_LEVEL = np.array([1, 1, 0, 0] + [UNDETERMINED] * 252, np.uint8)

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamproc.algorithms.jit import inline, kernel
-from streamproc.algorithms.swath import ROLE_INDEX, UNDETERMINED
+from streamproc.algorithms.swath import ROLE_INDEX
 from streamproc.algorithms.thresholds import bits
+from streamproc.codes import UNDETERMINED
 
 R044, R055, R066, R086, R0905, R0936, R094, R124 = (
     ROLE_INDEX[role] for role in ("r044", "r055", "r066", "r086", "r0905", "r0936", "r094", "r124")

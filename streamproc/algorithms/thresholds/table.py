@@ -9,7 +9,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
-from streamproc.algorithms.overlay import Section, load_table
+from streamproc.algorithms.overlay import Section, load_table, overlay
 from streamproc.algorithms.surface import SURFACES
 from streamproc.algorithms.swath import ROLES
 from streamproc.algorithms.thresholds import formulas
@@ -153,6 +153,8 @@ def _shipped() -> dict[str, Any]:
     return tomllib.loads(resources.files(__package__).joinpath("thresholds.toml").read_text("utf-8"))
 
 
-def load_thresholds(changes: Mapping[str, Any] | None = None) -> Thresholds:
-    """The shipped table with `changes` laid over it. Raises ValueError, naming the key and the cause."""
-    return load_table(Thresholds, _shipped(), changes)
+def load_thresholds(
+    changes: Mapping[str, Any] | None = None, instrument: Mapping[str, Any] | None = None
+) -> Thresholds:
+    """The shipped table, then the instrument's changes, then the user's. Raises ValueError with key and cause."""
+    return load_table(Thresholds, overlay(_shipped(), instrument or {}), changes)

@@ -10,12 +10,12 @@ from streamproc.algorithms.misr.elcm import elcm
 from streamproc.algorithms.misr.features import Features
 from streamproc.algorithms.misr.threshold import fit_to_labels
 from streamproc.errors import InputError
+from streamproc.instruments.misr.feature_table import read_feature_table, read_labels
+from streamproc.instruments.misr.grid import Blocks, block_count
+from streamproc.instruments.misr.names import recognise_misr
+from streamproc.instruments.misr.scenes import state_key, table_blocks
 from streamproc.pipelines.misr import history
-from streamproc.pipelines.misr.units import state_key, table_blocks
 from streamproc.pipelines.state import StateRecord
-from streamproc.readers.feature_table import read_feature_table, read_labels
-from streamproc.readers.misr_grid import Blocks, block_count
-from streamproc.readers.misr_names import recognise_misr
 
 
 @dataclass(frozen=True)

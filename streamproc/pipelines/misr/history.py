@@ -7,8 +7,8 @@ from pydantic import BaseModel, Field, ValidationError
 
 from streamproc.algorithms.misr.threshold import DEFAULT_THRESHOLD, PLAUSIBLE_DIPS
 from streamproc.errors import InputError
-from streamproc.readers.misr_grid import SWATH_METRES, Blocks, centre_latitude
-from streamproc.readers.misr_names import PATHS
+from streamproc.instruments.misr.grid import SWATH_METRES, Blocks, centre_latitude
+from streamproc.instruments.misr.names import PATHS
 
 KEPT_FOR_EACH_PATH = 4
 _EARTH_RADIUS_METRES = 6_371_000

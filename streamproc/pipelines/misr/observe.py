@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from streamproc.algorithms.misr.features import FINE, HALO, Features, Image, compute_features
+from streamproc.instruments.misr.feature_table import read_feature_table
+from streamproc.instruments.misr.grid import BLOCK_ROWS, COLUMNS, UNIT_BLOCKS, block_count
+from streamproc.instruments.misr.l1b2 import open_camera
+from streamproc.instruments.misr.names import CAMERAS
+from streamproc.instruments.misr.storage import library_lock
+from streamproc.instruments.misr.unit import CameraUnit
 from streamproc.messages import Scene
 from streamproc.pipelines.contract import Stopwatch
-from streamproc.readers.feature_table import read_feature_table
-from streamproc.readers.misr_grid import BLOCK_ROWS, COLUMNS, UNIT_BLOCKS, block_count
-from streamproc.readers.misr_l1b2 import open_camera
-from streamproc.readers.misr_names import CAMERAS
-from streamproc.readers.misr_storage import library_lock
-from streamproc.readers.misr_unit import CameraUnit
 
 _STRIP_ROWS = 16  # four cameras' radiances for these rows stay in the processor's cache
 

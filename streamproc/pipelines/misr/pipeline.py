@@ -9,13 +9,13 @@ from streamproc.algorithms.misr.consensus import cloud_probability, decide
 from streamproc.algorithms.misr.elcm import CORR_THRESHOLD, SD_THRESHOLD, elcm, elcm_qda, is_one_class
 from streamproc.algorithms.misr.features import Features, Image
 from streamproc.algorithms.misr.threshold import find_dip
+from streamproc.instruments.misr.grid import BLOCK_ROWS, positions
+from streamproc.instruments.misr.names import block_time
 from streamproc.messages import Scene
 from streamproc.pipelines.contract import Classified, Job
 from streamproc.pipelines.misr import history
 from streamproc.pipelines.misr.observe import observe
 from streamproc.products.product import Product
-from streamproc.readers.misr_grid import BLOCK_ROWS, positions
-from streamproc.readers.misr_names import block_time
 from streamproc.readers.uris import base_name
 
 CLOUDY_FROM = "smoothed_qda"
@@ -30,7 +30,7 @@ def classify_misr(job: Job) -> Classified:
         # First, so that it has a core while the HDF library opens the files one by one.
         located = pool.submit(positions, path, blocks) if path and blocks else None
         features, nadir = observe(scene, job.paths, pool, job.stopwatch)
-        backdrop = pool.submit(_backdrop, nadir, features)
+        composite = pool.submit(_backdrop, nadir, features)
         with stage("threshold"):
             dip = find_dip(features.ndai)
             choice, learnt = _threshold(job, dip)
@@ -58,7 +58,7 @@ def classify_misr(job: Job) -> Classified:
             "elcm_qda": published.result(),
             **features._asdict(),
         },
-        backdrop=backdrop.result(),
+        composite=composite.result(),
         attributes=_provenance(scene, dip, choice),
         variable_attributes=_remarks(scene, features, labels),
         input_names=[base_name(file.uri) for file in scene.files],

@@ -18,7 +18,7 @@ def _limits():
     return SimpleNamespace(**{name: SimpleNamespace(**section) for name, section in table.items()})
 
 
-def slow_identify(centres, setting, fine_texture=True):
+def slow_identify(centres, around, fine_texture=True):
     """The SceneType of each column of `centres` (35, n), in the units of `build_features`."""
     centre = SimpleNamespace(**dict(zip(FEATURE_NAMES, centres, strict=True)))
     blue = np.select([centre.r164 < centre.r066, centre.r164 >= centre.r066], [1, _limits().stand_in.blue_red], np.nan)
@@ -29,7 +29,7 @@ def slow_identify(centres, setting, fine_texture=True):
         centre.lsd_r086 = centre.lsd_r086 / _limits().texture.window_factor
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
         sunlit = np.isfinite(centre.r066 + centre.r086 + centre.r047 + centre.r213)
-        types = np.where(sunlit, _by_day(centre, setting), _by_heat(centre, setting))
+        types = np.where(sunlit, _by_day(centre, around), _by_heat(centre, around))
         return np.where(centre.lsd_bt67 > _limits().texture.striped_bt67, np.uint8(SceneType.UNDECIDED), types)
 
 
@@ -37,17 +37,17 @@ def _first(rules, otherwise):
     return np.select([test for test, _ in rules], [np.uint8(then) for _, then in rules], np.uint8(otherwise))
 
 
-def _by_day(centre, setting):
+def _by_day(centre, around):
     limits = _limits()
     liquid, surface, texture = limits.liquid, limits.surface, limits.texture
     emitted = np.exp(-_PLANCK_37 / centre.bt11)
-    r37 = (np.exp(-_PLANCK_37 / centre.bt37) - emitted) / np.maximum(_SUNLIGHT_37 * setting.sun_cosine - emitted, 1e-7)
+    r37 = (np.exp(-_PLANCK_37 / centre.bt37) - emitted) / np.maximum(_SUNLIGHT_37 * around.sun_cosine - emitted, 1e-7)
     ndvi = (centre.r086 - centre.r066) / (centre.r086 + centre.r066)
     snowy = _looks_like_snow(centre, r37)
 
     # Step 1: clear or not.
     r138_limit = np.where(snowy, limits.ice.r138_over_snow, limits.ice.r138)
-    dry_air = (setting.high_ground > 0.5) | (snowy & (setting.masked_cloudy < 1 - limits.vote.sure))
+    dry_air = (around.high_ground > 0.5) | (snowy & (around.masked_cloudy < 1 - limits.vote.sure))
     ice = ((centre.r138 > r138_limit) & ~dry_air) | (centre.bt86 - centre.bt11 > limits.ice.bt86_bt11) & ~dry_air
     cold = (centre.bt11 < limits.cold.bt11) & ~snowy
     white = (centre.r047 > liquid.blue_red * centre.r066) & ~(centre.bt11 > liquid.warmest_bt11) & ~snowy
@@ -56,8 +56,8 @@ def _by_day(centre, setting):
     bright = white & (centre.r047 > liquid.bright_r047) & droplets
     thick = white & (centre.r047 > liquid.thick_r047) & (centre.r213 > limits.snow.r213)
     veiled = white & grey & (centre.r086 > surface.dark_r086)
-    glint = (setting.glint > 0.5) & (centre.bt11 > limits.height.freezing_bt11)
-    cloud = ice | cold | ((bright | thick | (veiled & (setting.water > 0.5))) & ~glint)
+    glint = (around.glint > 0.5) & (centre.bt11 > limits.height.freezing_bt11)
+    cloud = ice | cold | ((bright | thick | (veiled & (around.water > 0.5))) & ~glint)
 
     broken = (centre.lsd_r066 > texture.broken_r066) & (centre.lsd_bt11 > texture.broken_bt11) & droplets
     shore = (centre.lsd_r086 > texture.shore_r086) & (centre.lsd_r086 > texture.shore_ratio * centre.lsd_r066)
@@ -73,9 +73,9 @@ def _by_day(centre, setting):
         [
             (cloud, _cloud_type(centre, ice)),
             (snowy, SceneType.SNOW),
-            (glint & ((setting.masked_cloudy < 1 - limits.vote.sure) | mirror), SceneType.WATER),
+            (glint & ((around.masked_cloudy < 1 - limits.vote.sure) | mirror), SceneType.WATER),
             (doubtful & ~dark, SceneType.MIXED),
-            ((setting.coast > 0.5) | (shore & ~watery & ~arid & (centre.r086 < surface.water_r086)), SceneType.COAST),
+            ((around.coast > 0.5) | (shore & ~watery & ~arid & (centre.r086 < surface.water_r086)), SceneType.COAST),
             (watery, SceneType.WATER),
             (arid, SceneType.DESERT),
         ],
@@ -95,24 +95,24 @@ def _looks_like_snow(centre, r37):
     return falls_off & absorbs & (centre.r086 > snow.r086) & ~(centre.bt11 > snow.bt11)
 
 
-def _by_heat(centre, setting):
+def _by_heat(centre, around):
     """Without reflectances, cool ground and low cloud look alike: there the members' own threshold tests decide."""
     limits = _limits()
     cold, liquid, sure = limits.cold, limits.liquid, limits.vote.sure
     inversion = (centre.bt67 - centre.bt11 > cold.inversion_bt67) | (centre.bt73 - centre.bt11 > cold.inversion_bt73)
-    frozen = setting.snow > 0.5
+    frozen = around.snow > 0.5
     ice = (centre.bt86 - centre.bt11 > limits.ice.bt86_bt11) & ~frozen
-    ice &= ~((setting.masked_cloudy < 1 - sure) & (centre.bt11 < cold.ground_bt11))
-    too_cold = (centre.bt11 < np.where(setting.water > sure, cold.bt11_over_water, cold.bt11)) & ~frozen
+    ice &= ~((around.masked_cloudy < 1 - sure) & (centre.bt11 < cold.ground_bt11))
+    too_cold = (centre.bt11 < np.where(around.water > sure, cold.bt11_over_water, cold.bt11)) & ~frozen
     stratus = (centre.bt11 - centre.bt39 > liquid.night_bt11_bt39) & (centre.bt86 - centre.bt11 > liquid.sand_bt86_bt11)
-    cloud = ice | too_cold | stratus | (setting.masked_cloudy > sure)
-    clear = (centre.bt11 > liquid.warmest_bt11) | (setting.masked_cloudy < 1 - sure)
+    cloud = ice | too_cold | stratus | (around.masked_cloudy > sure)
+    clear = (centre.bt11 > liquid.warmest_bt11) | (around.masked_cloudy < 1 - sure)
     surface = _first(
         [
             (frozen, SceneType.SNOW),
-            (setting.water > 0.5, SceneType.WATER),
-            (setting.coast > 0.5, SceneType.COAST),
-            ((setting.desert > 0.5) | (centre.bt86 - centre.bt11 < liquid.sand_bt86_bt11), SceneType.DESERT),
+            (around.water > 0.5, SceneType.WATER),
+            (around.coast > 0.5, SceneType.COAST),
+            ((around.desert > 0.5) | (centre.bt86 - centre.bt11 < liquid.sand_bt86_bt11), SceneType.DESERT),
         ],
         SceneType.LAND,
     )

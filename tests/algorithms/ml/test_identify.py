@@ -3,7 +3,7 @@ import pytest
 
 from streamproc.algorithms.ml.classes import SceneType
 from streamproc.algorithms.ml.features import FEATURE_INDEX, FEATURE_NAMES
-from streamproc.algorithms.ml.identify import Setting, identify
+from streamproc.algorithms.ml.identify import Surroundings, identify
 from tests.algorithms.ml.published import published_centres
 from tests.algorithms.ml.slow_identify import slow_identify
 
@@ -21,7 +21,7 @@ def wrong_side(labels, types):
 @pytest.mark.parametrize("winter_zenith", [50, 56, 62, 68])
 def test_published_centres_get_the_papers_types(winter_zenith):
     labels, centres, cosine = published_centres(winter_zenith)
-    types = identify(centres, Setting.of_sun(cosine))
+    types = identify(centres, Surroundings.of_sun(cosine))
     assert wrong_side(labels, types) == []
     assert sum(SceneType(found).name.lower() == label for label, found in zip(labels, types, strict=True)) >= 18
 
@@ -30,7 +30,7 @@ def test_published_centres_get_the_papers_types(winter_zenith):
 def test_clear_and_cloud_survive_the_loss_of_a_band(lost):
     labels, centres, cosine = published_centres()
     centres[[index for index, name in enumerate(FEATURE_NAMES) if lost in name]] = np.nan
-    assert wrong_side(labels, identify(centres, Setting.of_sun(cosine))) == []
+    assert wrong_side(labels, identify(centres, Surroundings.of_sun(cosine))) == []
 
 
 def test_the_rules_are_not_a_look_up():
@@ -43,7 +43,7 @@ def test_the_rules_are_not_a_look_up():
         moved = centres.copy()
         moved[solar] *= random.uniform(0.9, 1.1, len(labels)) * random.normal(1, 0.02, moved[solar].shape)
         moved[thermal] += random.uniform(-4, 4, len(labels)) + random.normal(0, 0.15, moved[thermal].shape)
-        wrong += len(wrong_side(labels, identify(moved, Setting.of_sun(cosine))))
+        wrong += len(wrong_side(labels, identify(moved, Surroundings.of_sun(cosine))))
     assert wrong < 0.02 * 100 * len(labels)
 
 
@@ -51,10 +51,10 @@ def named(shares=(), **features):
     centre = np.full((len(FEATURE_NAMES), 1), np.nan)
     for name, value in features.items():
         centre[FEATURE_INDEX[name]] = value
-    setting = Setting.of_sun(np.array([0.6]))._asdict() | {
+    around = Surroundings.of_sun(np.array([0.6]))._asdict() | {
         name: np.array([value]) for name, value in dict(shares).items()
     }
-    return SceneType(identify(centre, Setting(**setting))[0])
+    return SceneType(identify(centre, Surroundings(**around))[0])
 
 
 def test_without_sunlight_physics_comes_before_the_threshold_mask():
@@ -88,7 +88,7 @@ def test_the_kernel_equals_its_slow_twin(fine_texture):
     thermal = np.array([name.startswith("bt") for name in FEATURE_NAMES])[:, None]
     centres += random.normal(0, 1, centres.shape) * np.where(thermal, 2, 0.15 * centres)
     centres[random.random(centres.shape) < 0.03] = np.nan
-    setting = Setting(random.uniform(0.2, 1, count), *random.choice([0, 0, 0, 0.3, 0.6, 1, np.nan], (7, count)))
-    found = identify(centres, setting, fine_texture)
+    around = Surroundings(random.uniform(0.2, 1, count), *random.choice([0, 0, 0, 0.3, 0.6, 1, np.nan], (7, count)))
+    found = identify(centres, around, fine_texture)
     assert set(found.tolist()) == set(SceneType)
-    assert np.array_equal(found, slow_identify(centres, setting, fine_texture))
+    assert np.array_equal(found, slow_identify(centres, around, fine_texture))

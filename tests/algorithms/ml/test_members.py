@@ -4,7 +4,7 @@ from streamproc.algorithms.ml.classes import NO_CLASS, SceneType
 from streamproc.algorithms.ml.gaussians import Gaussians
 from streamproc.algorithms.ml.identify import identify
 from streamproc.algorithms.ml.iterate import cut
-from streamproc.algorithms.ml.members import own_types, pure_classes, setting_of
+from streamproc.algorithms.ml.members import own_types, pure_classes, surroundings_of
 from streamproc.algorithms.ml.model import STRANGER_MISFIT, Labels, Model
 from streamproc.algorithms.ml.sample import Pixels
 from tests.algorithms.ml.published import published_centres
@@ -26,7 +26,7 @@ def failed_bits(pixels, index):
 
 def test_the_setting_equals_its_slow_twin():
     pixels = random_pixels(np.random.default_rng(0))
-    found = np.array(setting_of(pixels)[1:]).T
+    found = np.array(surroundings_of(pixels)[1:]).T
     for index, word in enumerate(pixels.bits.tolist()):
         level, surface = word >> 1 & 3, ("water", "coast", "desert", "land")[word >> 6 & 3]
         water = surface == "water"
@@ -37,7 +37,7 @@ def test_the_setting_equals_its_slow_twin():
 
 def test_own_types_equal_their_slow_twin():
     pixels = random_pixels(np.random.default_rng(1))
-    expected = identify(pixels.features, setting_of(pixels))
+    expected = identify(pixels.features, surroundings_of(pixels))
     for index, kind in enumerate(expected.tolist()):
         if SceneType(kind).name in ("LAND", "COAST", "DESERT", "MIXED") and pixels.bits[index] >> 1 & 3 < 2:
             if failed_bits(pixels, index) & {9, 11, 14, 15, 16, 17, 18}:

@@ -3,7 +3,7 @@ import pytest
 
 from streamproc.algorithms.ml.classes import NO_CLASS, Start
 from streamproc.algorithms.ml.starts import classes_from_boxes, classes_from_mask
-from streamproc.readers.mod35 import read_mod35
+from streamproc.instruments.modis.mod35 import read_mod35
 
 
 def start_of(level, surface=3, snow=False, glint=False, found=(), **options):

@@ -75,7 +75,9 @@ def test_equals_its_slow_twin(seed, platform):
 def test_rows_masked_apart_equal_the_whole():
     swath, cover = patchwork(4)
     whole = threshold_mask(swath, cover, TABLE)
-    planes = {name: np.ascontiguousarray(v[..., 8:23, :]) for name, v in vars(swath).items() if name != "platform"}
+    planes = {
+        name: np.ascontiguousarray(v[..., 8:23, :]) for name, v in vars(swath).items() if isinstance(v, np.ndarray)
+    }
     part = threshold_mask(dataclasses.replace(swath, **planes), cover[8:23], TABLE, slice(1, -1))
     for name, values in vars(part).items():
         np.testing.assert_array_equal(values, getattr(whole, name)[9:22])

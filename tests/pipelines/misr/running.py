@@ -2,10 +2,10 @@
 
 import netCDF4
 
+from streamproc.instruments.identify import identify
+from streamproc.instruments.registry import plan
 from streamproc.pipelines.run import run_scene
-from streamproc.pipelines.scenes import plan
 from streamproc.pipelines.state import StateRecord
-from streamproc.readers.identify import identify
 from streamproc.settings import Settings
 
 

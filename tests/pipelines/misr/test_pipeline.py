@@ -10,14 +10,14 @@ from pyhdf.SD import SD
 from streamproc.algorithms.misr.features import compute_features
 from streamproc.chunks import assemble_mask
 from streamproc.errors import InputError
-from streamproc.readers.feature_table import read_labels
-from streamproc.readers.misr_l1b2 import OUTSIDE, RED
-from streamproc.readers.misr_names import CAMERAS
+from streamproc.instruments.misr.feature_table import read_labels
+from streamproc.instruments.misr.l1b2 import OUTSIDE, RED
+from streamproc.instruments.misr.names import CAMERAS
 from streamproc.simulate.misr import simulate_misr
 from tests.algorithms.misr import slow
 from tests.algorithms.misr.samples import HIGH_CLOUD, MOUNTAINS, SNOW, bands, write_table
+from tests.instruments.misr.samples import SCALE, random_block, write_camera
 from tests.pipelines.misr.running import classify
-from tests.readers.misr_samples import SCALE, random_block, write_camera
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,3 @@
+"""The code that every array of classes shares."""
+
+UNDETERMINED = 255

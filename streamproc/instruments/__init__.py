@@ -1,0 +1,1 @@
+"""One folder for each instrument, and the registry that lists them."""

@@ -1,0 +1,1 @@
+"""MISR on Terra."""

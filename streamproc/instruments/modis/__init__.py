@@ -1,0 +1,1 @@
+"""MODIS on Terra and Aqua."""

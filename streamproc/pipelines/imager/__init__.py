@@ -1,0 +1,1 @@
+"""The pipeline of every instrument that has bands, and its methods."""

@@ -1,0 +1,27 @@
+"""The scene as the quick-look shows it: true colour by day, infrared by night."""
+
+import numpy as np
+
+from streamproc.pipelines.imager.method import Chunk
+
+_LONGEST_SIDE = 1100
+_BLACK_KELVIN, _WHITE_KELVIN = 325.0, 210.0
+# What the clear air itself reflects; left in, it turns land blue.
+_HAZE = {"r066": 0.02, "r055": 0.04, "r047": 0.08}
+
+
+class Composite:
+    def __init__(self, rows: int, columns: int) -> None:
+        self.step = max(-(-columns // _LONGEST_SIDE), -(-rows // (4 * _LONGEST_SIDE)))
+        self.image = np.zeros((-(-rows // self.step), -(-columns // self.step), 3), np.uint8)
+
+    def paint(self, chunk: Chunk) -> None:
+        skipped = -chunk.rows.start % self.step
+        shown = np.s_[chunk.inner.start + skipped : chunk.inner.stop : self.step, :: self.step]
+        heat = (chunk.swath.band("bt11")[shown] - _BLACK_KELVIN) / (_WHITE_KELVIN - _BLACK_KELVIN)
+        top = (chunk.rows.start + skipped) // self.step
+        for channel, (role, haze) in enumerate(_HAZE.items()):
+            # The square root lifts dark land and sea, as the eye does.
+            light = np.sqrt(np.maximum(chunk.swath.band(role)[shown] - haze, 0))
+            np.copyto(light, heat, where=np.isnan(light))
+            self.image[top : top + len(light), :, channel] = 255 * np.fmin(np.fmax(light, 0), 1)

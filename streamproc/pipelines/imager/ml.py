@@ -1,0 +1,182 @@
+"""Maximum likelihood over a granule: sunlit and dark pixels apart, each started from its stored classes if it can."""
+
+import threading
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamproc.algorithms.ml.classes import CLASS_COUNT, NO_CLASS, SceneType
+from streamproc.algorithms.ml.features import DAY_FEATURES, FEATURE_INDEX, NIGHT_FEATURES, build_features
+from streamproc.algorithms.ml.fit import Options, Outcome, fit_classes
+from streamproc.algorithms.ml.gaussians import Spread
+from streamproc.algorithms.ml.model import Labels
+from streamproc.algorithms.ml.sample import EvenSample, Pixels
+from streamproc.algorithms.ml.starts import classes_from_mask
+from streamproc.algorithms.swath import DAY_ZENITH_LIMIT, Swath
+from streamproc.codes import UNDETERMINED
+from streamproc.instruments.granule import Granule
+from streamproc.pipelines.imager.method import Mask, MethodResult
+from streamproc.pipelines.imager.ml_priors import Recalled, recall, remember
+from streamproc.pipelines.imager.ml_tables import class_tables
+from streamproc.settings import Settings
+
+
+@dataclass(frozen=True)
+class Features:
+    rows: slice
+    pixels: Pixels
+    wanted: dict[str, NDArray[np.bool_]]
+    """The pixels of each lighting that the chunk has."""
+
+
+@dataclass
+class _Lighting:
+    name: str
+    prior_name: str
+    options: Options
+    sample: EvenSample
+    recalled: Recalled
+    class_pixels: NDArray[np.int64]
+    outcome: Outcome | None = None
+
+
+class MaximumLikelihood:
+    """`features`, `early`, `observe` and `apply` may be called from any thread."""
+
+    def __init__(self, granule: Granule, settings: Settings, memory: dict[str, Any], spread: Spread) -> None:
+        self._granule = granule
+        self._settings = settings
+        self._memory = memory
+        mod35 = granule.companion_mask
+        self._mod35 = mod35 if settings.ml_start in ("auto", "mod35") and mod35 and not mod35.levels_only else None
+        self._lock = threading.Lock()
+        self._classes = np.full((granule.rows, granule.columns), NO_CLASS, np.uint8)
+        self._types = np.empty_like(self._classes)
+        usable = memory if settings.ml_start == "auto" else {}
+        # The two kinds of texture are different statistics, so each has its own stored classes.
+        day_prior = "day_fine" if granule.has_fine_texture else "day"
+        self._lightings = [
+            _Lighting(
+                name,
+                prior_name,
+                Options(features, granule.profile, granule.has_fine_texture, settings.ml_max_iterations, spread),
+                EvenSample(settings.ml_sample, granule.columns),
+                recall(usable, prior_name, granule.start_time, settings.prior_max_age_hours),
+                np.zeros(CLASS_COUNT, np.int64),
+            )
+            for name, prior_name, features in (("day", day_prior, DAY_FEATURES), ("night", "night", NIGHT_FEATURES))
+        ]
+
+    def features(
+        self, rows: slice, swath: Swath, inner: slice, bits: NDArray[np.uint32], applied: NDArray[np.uint32]
+    ) -> Features:
+        """The arguments are those of a `Chunk`, with only two arrays of its threshold tests."""
+        zenith = swath.solar_zenith[inner].ravel()
+        lightings = {"day": zenith <= DAY_ZENITH_LIMIT, "night": zenith > DAY_ZENITH_LIMIT}
+        wanted = {name: pixels for name, pixels in lightings.items() if pixels.any()}
+        fine = None
+        if self._granule.has_fine_texture and "day" in wanted:
+            fine = self._granule.read_fine_texture(rows.start, rows.stop)
+        columns = self._granule.columns
+        pixels = Pixels(
+            build_features(swath, inner, fine),
+            bits.ravel(),
+            applied.ravel(),
+            zenith,
+            swath.height[inner].ravel(),
+            np.arange(rows.start * columns, rows.stop * columns),
+        )
+        return Features(rows, pixels, wanted)
+
+    def early(self, features: Features, mask: Mask) -> None:
+        """Improve the chunk's threshold mask, in place, with the stored classes."""
+        unkept = np.empty(mask.cloudy.size, np.uint8)
+        for light in self._lightings:
+            if light.recalled.model and light.name in features.wanted:
+                labels = Labels(mask.cloudy.ravel(), mask.probability.ravel(), unkept, unkept.copy())
+                light.recalled.model.label(features.pixels, features.wanted[light.name], labels)
+
+    def observe(self, features: Features) -> None:
+        pixels = features.pixels
+        measured = np.isfinite(pixels.features[FEATURE_INDEX["bt11"]]) | (pixels.bits & 1 == 1)
+        for light in self._lightings:
+            if light.name in features.wanted:
+                light.sample.offer(pixels, features.wanted[light.name] & measured)
+
+    def fit(self) -> None:
+        from_mask = None if self._settings.ml_start == "box" else self._first_classes
+        for light in self._lightings:
+            if sample := light.sample.pixels():
+                light.outcome = fit_classes(sample, light.options, from_mask, light.recalled.model)
+
+    def apply(self, features: Features, mask: Mask) -> None:
+        """Improve the chunk's threshold mask, in place, with this granule's own classes."""
+        classes, types = self._classes[features.rows].ravel(), self._types[features.rows].ravel()
+        types[:] = SceneType.UNDECIDED
+        types[mask.cloudy.ravel() == UNDETERMINED] = UNDETERMINED
+        labels = Labels(mask.cloudy.ravel(), mask.probability.ravel(), classes, types)
+        for light in self._lightings:
+            if light.outcome and light.name in features.wanted:
+                counts = light.outcome.model.label(features.pixels, features.wanted[light.name], labels)
+                with self._lock:
+                    light.class_pixels += counts
+
+    @property
+    def ran(self) -> bool:
+        return any(light.outcome for light in self._lightings)
+
+    def result(self) -> MethodResult:
+        arrays: dict[str, NDArray[Any]] = {"ml_class": self._classes, "scene_type": self._types}
+        if not self.ran:
+            comment = "not run: too few valid pixels to estimate a class"
+            return MethodResult(arrays, {}, {}, {name: {"comment": comment} for name in arrays})
+        attributes: dict[str, str | int | float] = {
+            "ml_texture": "inside the pixel" if self._granule.has_fine_texture else "3 x 3",
+            "ml_sample": self._settings.ml_sample,
+        }
+        for light in self._lightings:
+            if outcome := light.outcome:
+                prefix = "night_" if light.name == "night" else ""
+                arrays |= {prefix + name: table for name, table in class_tables(outcome, light.class_pixels).items()}
+                attributes |= {
+                    f"ml_{light.name}_start": self._describe_start(light, outcome),
+                    f"ml_{light.name}_iterations": outcome.fit.iterations,
+                    f"ml_{light.name}_converged": "yes" if outcome.fit.converged else "no",
+                }
+        return MethodResult(arrays, {}, attributes)
+
+    def notice(self) -> dict[str, Any]:
+        """The `products` fields. A mixed granule reports the lighting that has more of its pixels."""
+        main = max(self._lightings, key=lambda light: light.class_pixels.sum())
+        if main.outcome is None:
+            return {"iterations": 0, "warm_start": False, "start": "cold"}
+        warm = main.outcome.start == "prior"
+        start = "warm" if warm else "rejected" if main.recalled.source else "cold"
+        return {"iterations": main.outcome.fit.iterations, "warm_start": warm, "start": start}
+
+    def memory(self, scene_id: str) -> dict[str, Any]:
+        memory = self._memory
+        for light in self._lightings:
+            if light.outcome:
+                model, pixels = light.outcome.model, int(light.class_pixels.sum())
+                memory = remember(memory, light.prior_name, model, pixels, scene_id, self._granule.start_time)
+        return memory
+
+    def _first_classes(self, sample: Pixels) -> NDArray[np.uint8]:
+        ours = classes_from_mask(sample.bits, sample.applied)
+        if self._mod35 is None:
+            return ours
+        bits, applied = self._mod35.bits.ravel()[sample.index], self._mod35.applied.ravel()[sample.index]
+        theirs = classes_from_mask(bits, applied, has_shadow=self._mod35.collection in (4, 5))
+        return np.where(theirs == NO_CLASS, ours, theirs)
+
+    def _describe_start(self, light: _Lighting, outcome: Outcome) -> str:
+        if outcome.start == "prior":
+            return f"stored classes of {light.recalled.source}"
+        start = "visible-infrared boxes" if outcome.start == "box" else "MOD35" if self._mod35 else "threshold tests"
+        if light.recalled.source is None:
+            return start
+        fault = light.recalled.fault or f"fitted {outcome.prior_misfit:.0%} of the pixels poorly"
+        return f"{start}; the stored classes of {light.recalled.source} {fault}"

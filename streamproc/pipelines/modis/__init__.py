@@ -1,1 +1,0 @@
-"""The MODIS pipeline and its methods."""

@@ -1,0 +1,1 @@
+"""Where a product lies on the Earth."""

@@ -1,0 +1,1 @@
+"""Quick-looks and other pictures."""

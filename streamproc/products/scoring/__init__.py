@@ -1,0 +1,1 @@
+"""One cloud mask scored against another."""

@@ -1,0 +1,1 @@
+"""HDF4 files, read safely and by rows."""

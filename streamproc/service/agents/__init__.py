@@ -1,0 +1,1 @@
+"""The Faust agents, from an arrival to a published product."""

@@ -1,0 +1,1 @@
+"""Talking to Kafka: clients, topics, offsets and the Faust application."""

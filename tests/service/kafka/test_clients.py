@@ -1,0 +1,153 @@
+"""External clusters: TLS, SASL/SCRAM, several servers, and the topics' settings."""
+
+import signal
+
+import pytest
+import trustme
+from aiokafka.admin import NewTopic
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+from cryptography.hazmat.primitives import serialization
+
+from streamproc.service.embedded.broker import ApacheKafka, free_port
+from streamproc.service.kafka import clients
+from streamproc.service.kafka.clients import BrokerError
+from streamproc.settings import Settings
+from tests.granules import Granule
+from tests.kafka import Deployment, needs_apache_kafka
+
+pytestmark = pytest.mark.stream
+
+PASSWORD = "correct-horse-battery"
+
+
+@pytest.fixture(scope="module")
+def secured(tmp_path_factory):
+    """The settings that reach each listener of one broker: SASL over TLS, and TLS with client certificates."""
+    needs_apache_kafka()
+    folder, authority = tmp_path_factory.mktemp("secured"), trustme.CA(key_type=trustme.KeyType.RSA)
+    authority.cert_pem.write_to_path(folder / "ca.pem")
+    for name in ("broker", "client"):
+        issued = authority.issue_cert("127.0.0.1", key_type=trustme.KeyType.RSA)
+        key = serialization.load_pem_private_key(issued.private_key_pem.bytes(), None).private_bytes(
+            serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+        )
+        (folder / f"{name}.pem").write_bytes(key + issued.cert_chain_pems[0].bytes())
+    ports = {"SASL_SSL": free_port(), "SSL": free_port()}
+    properties = {
+        "ssl.keystore.type": "PEM",
+        "ssl.keystore.location": folder / "broker.pem",
+        "ssl.truststore.type": "PEM",
+        "ssl.truststore.location": folder / "ca.pem",
+        "listener.name.ssl.ssl.client.auth": "required",
+        "sasl.enabled.mechanisms": "SCRAM-SHA-512",
+        "listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config": (
+            "org.apache.kafka.common.security.scram.ScramLoginModule required;"
+        ),
+    }
+    user = ["--add-scram", f"SCRAM-SHA-512=[name=station,password={PASSWORD}]"]
+    broker = ApacheKafka(folder, 0, Settings(), listeners=ports, properties=properties, format_options=user)
+    broker.start()
+    trusting = {"tls_ca_file": folder / "ca.pem"}
+    yield {
+        "scram": trusting
+        | {"broker": f"127.0.0.1:{ports['SASL_SSL']}", "sasl_username": "station", "sasl_password": PASSWORD},
+        "mutual": trusting | {"broker": f"127.0.0.1:{ports['SSL']}", "tls_cert_file": folder / "client.pem"},
+    }
+    broker.stop(signal.SIGKILL)
+
+
+def test_a_worker_runs_over_tls_and_scram_past_a_dead_server_and_never_shows_its_password(secured, tmp_path):
+    servers = f"127.0.0.1:{free_port()},{secured['scram']['broker']}"
+    with Deployment(tmp_path, **secured["scram"] | {"broker": servers, "log_level": "debug"}) as deployment:
+        worker = deployment.start_worker()
+        deployment.submit(*Granule(tmp_path, 0).files)
+        deployment.send(f"a stray {PASSWORD}".encode())
+
+        (product,), (letter,) = deployment.products(1), deployment.dead_letters(1)
+        shown = [worker.get(route)[1] for route in ("/metrics", "/readyz", "/status.json")]
+        assert worker.terminate() == 0
+        assert letter.event == "a stray ***"
+        assert PASSWORD not in "".join([*shown, worker.log(), product.model_dump_json()])
+        assert not any(PASSWORD.encode() in file.read_bytes() for file in deployment.out.iterdir())
+
+
+def test_a_client_certificate_is_presented(secured, tmp_path):
+    deployment = Deployment(tmp_path, **secured["mutual"])
+    deployment.create_topics()
+    deployment.send(b"hello")
+    assert [record.value for record in deployment.records(deployment.names.granules)] == [b"hello"]
+
+
+def test_a_wrong_password_is_one_line(secured, tmp_path):
+    result = Deployment(tmp_path, **secured["scram"] | {"sasl_password": "wrong-horse"}).run("run")
+
+    refusal = f"Kafka at {secured['scram']['broker']}: it refused the user name 'station' or its password"
+    assert (result.returncode, result.stderr) == (2, f"streamproc: {refusal}\n")
+
+
+@pytest.mark.parametrize(
+    ("listener", "change", "advice"),
+    [
+        ("scram", {"tls_ca_file": None, "tls": True}, "its certificate is not trusted"),
+        ("scram", {"tls_ca_file": None}, "TLS"),
+        ("scram", {"sasl_username": None, "sasl_password": None}, "SASL"),
+        ("scram", {"sasl_mechanism": "SCRAM-SHA-256"}, "does not offer SCRAM-SHA-256"),
+        ("mutual", {"tls_cert_file": None}, "TLS"),
+    ],
+)
+def test_other_mistakes_say_what_to_check(secured, tmp_path, listener, change, advice):
+    settings = {name: value for name, value in (secured[listener] | change).items() if value is not None}
+    with pytest.raises(BrokerError, match=advice):
+        Deployment(tmp_path, **settings).create_topics()
+
+
+def test_a_wrong_address_is_one_line(tmp_path):
+    address = f"127.0.0.1:{free_port()}"
+    result = Deployment(tmp_path, broker=address).run("submit", "granule.hdf")
+
+    assert result.returncode == 2
+    assert result.stderr == f"streamproc: Kafka at {address}: connection refused; check the address\n"
+
+
+def with_admin(deployment, work):
+    async def working():
+        async with clients.open_admin(deployment.settings) as admin:
+            return await work(admin)
+
+    return clients.run_client(working())
+
+
+def test_topics_are_made_under_the_prefix_with_their_settings(tmp_path):
+    needs_apache_kafka()
+    deployment = Deployment(tmp_path, partitions=3, min_insync_replicas=1)
+    deployment.create_topics()
+    deployment.create_topics()
+
+    prefix, described = deployment.settings.topic_prefix, with_admin(deployment, lambda a: a.describe_topics())
+    counts = {t["topic"].removeprefix(prefix): len(t["partitions"]) for t in described if t["topic"].startswith(prefix)}
+    shared = [
+        "granules",
+        "files",
+        "scenes",
+        "masks",
+        *(f"{t}-changelog" for t in ("assembly", "modis", "misr", "attempts")),
+    ]
+    assert counts == dict.fromkeys(shared, 3) | {"products": 1, "dead-letters": 1}
+    resource = ConfigResource(ConfigResourceType.TOPIC, deployment.names.misr_changelog)
+    (answer,) = with_admin(deployment, lambda admin: admin.describe_configs([resource]))
+    config = {entry[0]: entry[1] for entry in answer.resources[0][4]}
+    assert (config["cleanup.policy"], config["min.insync.replicas"]) == ("compact", "1")
+
+
+def test_more_replicas_than_brokers_are_refused(tmp_path):
+    needs_apache_kafka()
+    with pytest.raises(BrokerError, match=r"cannot create the topic .*replication factor of 3"):
+        Deployment(tmp_path, replication=3).create_topics()
+
+
+def test_a_table_that_would_not_line_up_with_its_source_is_refused(tmp_path):
+    deployment = Deployment(tmp_path)
+    odd = [NewTopic(deployment.names.scenes, 4, 1), NewTopic(deployment.names.misr_changelog, 1, 1)]
+    with_admin(deployment, lambda admin: admin.create_topics(odd))
+    with pytest.raises(BrokerError, match=r"same number of partitions.*misr-changelog has 1"):
+        deployment.create_topics()

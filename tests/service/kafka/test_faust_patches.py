@@ -1,0 +1,204 @@
+"""Each mend against a real broker. Where a test says `stock`, Faust's own code shows the fault first."""
+
+import asyncio
+
+import pytest
+from aiokafka.errors import GroupAuthorizationFailedError
+from faust.tables.recovery import Recovery, ServiceStopped
+from faust.transport.drivers import aiokafka as driver
+from faust.types import TP
+
+from streamproc.service.kafka import clients, faust_patches
+from streamproc.service.kafka.app import Stream
+from streamproc.service.kafka.lag import measure
+from streamproc.service.kafka.offsets import Interrupted, Lease
+from streamproc.service.kafka.provision import create_topics
+from streamproc.service.kafka.publisher import TooLarge, open_publisher
+from tests.kafka import Deployment
+
+pytestmark = pytest.mark.stream
+
+
+async def until(condition):
+    async with asyncio.timeout(60):
+        while not condition():
+            await asyncio.sleep(0.02)
+
+
+class Toy:
+    """A stream with one table, and agents on `scenes` and `granules` that note what they get."""
+
+    def __init__(self, settings, publisher):
+        self.settings, self.publisher = settings, publisher
+        self.stream = Stream(settings, publisher)
+        self.consumer = self.stream.consumer
+        self.table = self.stream.table("toy", publisher.topics.modis_changelog)
+        self.scenes = TP(publisher.topics.scenes, 0)
+        self.handled = []
+        self.blocked = False
+        self.stream.agent("slow", publisher.topics.scenes, self._handle)
+        self.stream.agent("quick", publisher.topics.granules, self._handle)
+
+    async def _handle(self, turn):
+        while self.blocked and turn.message.tp == self.scenes:
+            await turn.lease.pause(0.05)
+        if turn.message.value == b"raise":
+            raise ZeroDivisionError
+        await self.table.put(turn, "last", turn.message.value)
+        self.handled.append(turn.message.value)
+
+    async def send(self, *values):
+        await asyncio.gather(*(self.publisher.send(self.scenes.topic, None, value) for value in values))
+
+    async def start(self):
+        await self.stream.app.start()
+        await until(lambda: self.consumer.lease)
+
+    async def rebalance(self):
+        lease, thread = self.consumer.lease, self.consumer._thread
+        await thread.call_thread(thread._consumer._coordinator.request_rejoin)
+        await until(lambda: self.consumer.lease not in (lease, None))
+
+    async def committed(self):
+        await self.consumer.force_commit()
+        async with clients.open_admin(self.settings) as admin, clients.open_consumer(self.settings) as consumer:
+            offsets = await measure(admin, consumer, self.publisher.topics.group, [self.scenes])
+        return offsets.committed[self.scenes]
+
+
+@pytest.fixture
+def with_toy(tmp_path):
+    settings = Deployment(tmp_path, partitions=1, data_dir=tmp_path).settings
+
+    async def running(scenario):
+        await create_topics(settings)
+        async with open_publisher(settings) as publisher:
+            toy = Toy(settings, publisher)
+            try:
+                await scenario(toy)
+            finally:
+                toy.consumer.end_lease()
+                await toy.stream.app.stop()
+
+    def run(scenario):
+        loop = asyncio.new_event_loop()
+        asyncio.set_event_loop(loop)
+        try:
+            loop.run_until_complete(running(scenario))
+        finally:
+            for task in asyncio.all_tasks(loop):
+                task.cancel()
+            loop.run_until_complete(asyncio.sleep(0.05))
+            loop.close()
+            asyncio.set_event_loop(None)
+
+    return run
+
+
+EVENTS = [b"%d" % number for number in range(20)]
+
+
+def test_a_partition_with_no_committed_offset_is_rewound_too(with_toy):
+    async def scenario(toy):
+        toy.blocked = True
+        await toy.send(*EVENTS)
+        await toy.start()
+        await until(lambda: toy.consumer.progress.queued(toy.scenes) == 20)
+        toy.consumer.end_lease()
+        thread = toy.consumer._thread
+
+        await driver.AIOKafkaConsumerThread.seek_to_committed(thread)
+        assert await thread.position(toy.scenes) == 20, "stock"
+        await thread.seek_to_committed()
+        assert await thread.position(toy.scenes) == 0
+
+    with_toy(scenario)
+
+
+def test_events_wait_for_the_end_of_recovery_and_outlive_rebalances(with_toy, monkeypatch):
+    seek = faust_patches.Consumer.perform_seek
+
+    async def slow_seek(consumer):
+        await seek(consumer)
+        await asyncio.sleep(1.5)  # Faust has resumed the source partitions by now, and has yet to empty its queues
+
+    monkeypatch.setattr(faust_patches.Consumer, "perform_seek", slow_seek)
+
+    async def scenario(toy):
+        await toy.publisher.send(toy.publisher.topics.modis_changelog, "last", b"stored")
+        toy.blocked = True
+        await toy.send(*EVENTS)
+        await toy.start()
+        assert toy.table.get("last") == b"stored"
+        await until(lambda: toy.consumer.progress.turns)
+        await toy.rebalance()
+        assert await toy.committed() == 0
+        toy.blocked = False
+        await until(lambda: len(toy.handled) >= 20)
+        assert toy.handled == EVENTS
+
+    with_toy(scenario)
+
+
+def test_no_active_partitions_does_not_mean_all_of_them(with_toy):
+    async def scenario(toy):
+        await toy.start()
+        thread = toy.consumer._thread
+        toy.consumer.pause_partitions(toy.consumer.assignment())
+        await asyncio.sleep(0.3)
+        await toy.send(b"paused")
+        await until(lambda: thread._consumer._fetcher._records)
+
+        assert not await thread.getmany(set(), 0.1)
+        stock = driver.AIOKafkaConsumerThread._fetch_records
+        assert await thread.call_thread(stock, thread, thread._consumer, set(), 0.1), "stock"
+        assert thread._consumer._fetcher._fetch_max_wait_ms == faust_patches.FETCH_WAIT_MS
+
+    with_toy(scenario)
+
+
+def test_an_event_that_raises_stops_the_stream_and_is_not_committed(with_toy):
+    async def scenario(toy):
+        await toy.send(b"good", b"raise", b"next")
+        await toy.start()
+        await until(toy.stream.crash_reason)
+        assert (toy.handled, await toy.committed()) == ([b"good"], 1)
+
+    with_toy(scenario)
+
+
+def test_a_backlog_on_one_topic_is_left_in_kafka_and_does_not_halt_another(with_toy):
+    async def scenario(toy):
+        toy.blocked = True
+        await toy.send(*[b"backlog"] * 3000)
+        await toy.start()
+        await until(lambda: toy.consumer.progress.turns)
+        await toy.publisher.send(toy.publisher.topics.granules, None, b"new")
+        await until(lambda: toy.handled)
+        await asyncio.sleep(0.5)
+        assert faust_patches.MOST_QUEUED <= toy.consumer.progress.queued(toy.scenes) < 2 * faust_patches.MOST_QUEUED
+
+    with_toy(scenario)
+
+
+def test_failures_that_faust_would_not_see_are_seen(with_toy):
+    async def scenario(toy):
+        await toy.start()
+        recovery, thread = toy.stream.app.tables.recovery, toy.consumer._thread
+        with pytest.raises(TooLarge):
+            await toy.send(bytes(2_000_000))
+
+        with pytest.raises(ServiceStopped):
+            await Recovery._wait(recovery, asyncio.sleep(0.1), timeout=0.01)  # stock
+        await recovery._wait(asyncio.sleep(0.1), timeout=0.01)
+
+        with pytest.raises(Interrupted):
+            await toy.consumer.confirm_membership(Lease(toy.consumer.lease.generation - 1))
+
+        await thread.call_thread(
+            lambda: thread._consumer._coordinator._push_error_to_user(GroupAuthorizationFailedError("toy")).close()
+        )
+        assert isinstance(toy.stream.crash_reason(), GroupAuthorizationFailedError)
+        thread._consumer._coordinator._pending_exception = None
+
+    with_toy(scenario)
