@@ -102,6 +102,8 @@ class ProductNotice(Message):
     timings: dict[str, float] = Field(description="Seconds spent in each stage.")
     state_key: str
     cloudy_from: str = Field(description="The method that supplied `cloudy`.")
+    lighting: Literal["day", "night", "mixed"] = Field("day", description="The light that the scene was taken by.")
+    warnings: list[str] = Field([], description="Why the mask may be worse than usual, such as missing bands.")
     iterations: int | None = Field(None, description="MODIS: maximum-likelihood iterations.")
     warm_start: bool | None = Field(None, description="MODIS: whether stored class centres gave the start.")
     start: Literal["warm", "cold", "rejected"] | None = Field(

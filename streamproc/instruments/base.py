@@ -33,6 +33,8 @@ class Instrument(ABC):
     """The function that turns a `Job` into a `Classified`, as `module:function`."""
     suffixes: tuple[str, ...] = ()
     """The endings of files that `identify` may know by their content, such as `.nc`."""
+    burst_seconds: float | None = None
+    """For files that come in a burst: the wait for wanted files ends once none has come for this long."""
 
     def recognise(self, uri: str) -> SceneFile | None:
         """What the file's name says that it is, or None if the name is not one of this instrument's."""

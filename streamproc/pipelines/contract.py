@@ -12,6 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamproc.messages import Scene
+from streamproc.pipelines.background import BackgroundStore
+from streamproc.pipelines.state import StateRecord
 from streamproc.products.product import Product
 from streamproc.settings import Settings
 
@@ -46,6 +48,8 @@ class Job:
     settings: Settings
     publish_early: EarlySink
     stopwatch: Stopwatch
+    background: BackgroundStore | None = None
+    """What earlier passes saw of the ground; None if nothing is remembered."""
 
 
 @dataclass(frozen=True)
@@ -56,3 +60,5 @@ class Classified:
     chunk_rows: int
     notice: dict[str, Any] = field(default_factory=dict)
     """The instrument's own fields of the `products` message, `cloudy_from` among them."""
+    learnt: list[StateRecord] = field(default_factory=list)
+    """The tiles of the clear-sky background that this scene has changed."""

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from streamproc.chunks import cloud_fraction, encode_mask
 from streamproc.instruments.registry import instrument_of
 from streamproc.messages import MaskChunk, ProductNotice, Scene
+from streamproc.pipelines.background import BackgroundStore
 from streamproc.pipelines.contract import Classified, Job, Stopwatch
 from streamproc.pipelines.state import StateRecord
 from streamproc.products.maps.footprint import footprint
@@ -22,7 +23,11 @@ from streamproc.settings import Settings
 
 
 def run_scene(
-    scene: Scene, state: StateRecord, settings: Settings, publish: Callable[[MaskChunk], None] | None = None
+    scene: Scene,
+    state: StateRecord,
+    settings: Settings,
+    publish: Callable[[MaskChunk], None] | None = None,
+    background: BackgroundStore | None = None,
 ) -> tuple[ProductNotice, StateRecord]:
     """Classify a scene and write its product. Early chunks are published on the way, final ones once it is written."""
     stopwatch = Stopwatch()
@@ -56,7 +61,9 @@ def run_scene(
         with ExitStack() as staged:
             with stopwatch.stage("fetch"):
                 paths = {file.uri: staged.enter_context(local_file(file.uri, settings)) for file in scene.files}
-            result = _classify(Job(scene, paths, state.memory, settings, lambda *c: send("early", *c), stopwatch))
+            result = _classify(
+                Job(scene, paths, state.memory, settings, lambda *c: send("early", *c), stopwatch, background)
+            )
         product = result.product
         cloudy, latitude, longitude = (product.arrays[name] for name in ("cloudy", "latitude", "longitude"))
         rows, columns = cloudy.shape
@@ -70,6 +77,9 @@ def run_scene(
                     send("final", start, rows, cloudy[chunk], latitude[chunk], longitude[chunk])
 
         files = write_product(product, settings, data_written)
+        if background is not None:
+            for tile in result.learnt:
+                background.put(tile)
 
     notice = ProductNotice(
         scene_id=scene.scene_id,
@@ -89,6 +99,8 @@ def run_scene(
         footprint=product.footprint,
         timings={stage: round(seconds, 4) for stage, seconds in stopwatch.seconds.items()},
         state_key=scene.state_key,
+        lighting=product.lighting,
+        warnings=product.warnings,
         **result.notice,
     )
     return notice, state.after(scene, result.memory)

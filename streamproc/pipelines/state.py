@@ -68,8 +68,9 @@ class StateFolder:
         path = self._path(key)
         return self._read(path) if path.exists() else StateRecord(key=key)
 
-    def records(self) -> list[StateRecord]:
-        return [self._read(path) for path in sorted(self.folder.glob("*.json"))]
+    def records(self, prefix: str = "") -> list[StateRecord]:
+        """The records whose keys begin with `prefix`."""
+        return [self._read(path) for path in sorted(self.folder.glob(f"{quote(prefix, safe='')}*.json"))]
 
     def put(self, record: StateRecord) -> None:
         path = self._path(record.key)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,9 @@ class Product:
     """MODIS, for the MOD35 layout: solar and sensor zenith and azimuth at rows and columns 2, 7, 12..."""
     input_names: list[str] = field(default_factory=list)
     """Base names of the input files, the radiance file first."""
+    lighting: Literal["day", "night", "mixed"] = "day"
+    warnings: list[str] = field(default_factory=list)
+    """Why the mask may be worse than usual, in words for an operator."""
     scan_rows: int = 1
     """Rows that one sweep of the instrument's mirror records."""
     trimmed: NDArray[np.bool_] | None = None

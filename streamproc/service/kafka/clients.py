@@ -38,11 +38,13 @@ class Topics:
     scenes: str
     masks: str
     products: str
+    sites: str
     dead_letters: str
     assembly_changelog: str
     modis_changelog: str
     misr_changelog: str
     attempts_changelog: str
+    background_changelog: str
     group: str
 
 

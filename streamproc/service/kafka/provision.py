@@ -60,6 +60,7 @@ def _configs(names: Topics) -> dict[str, dict[str, str]]:
         names.modis_changelog: _CHANGELOG,
         names.misr_changelog: _CHANGELOG,
         names.attempts_changelog: _CHANGELOG,
+        names.background_changelog: _CHANGELOG,
     }
 
 
