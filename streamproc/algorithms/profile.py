@@ -21,6 +21,8 @@ class Profile(Section):
     """In kelvin."""
     noise: dict[str, float] = Field({})
     """By role, for the bands that differ from those two."""
+    bands: dict[str, tuple[float, float, float]] = Field({})
+    """By role: the lowest, central and highest wavelength in micrometres, where it is not as on MODIS."""
     wavelength_4um: float = Field(3.75, gt=3, lt=4.3)
     """The centre, in micrometres, of the shortest of its bands near 4 um."""
     sunlight_4um: float = Field(1.76e-5, gt=0)

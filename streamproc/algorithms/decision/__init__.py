@@ -1,0 +1,1 @@
+"""The one stage that weighs all evidence into a probability of cloud."""
