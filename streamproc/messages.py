@@ -1,12 +1,17 @@
 """The messages on every topic. The files in schemas/ are generated from these models."""
 
+from dataclasses import dataclass
 from datetime import datetime
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import orjson
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
+from pydantic.json_schema import SkipJsonSchema
+from typing_extensions import TypedDict
 
 Geometry = dict[str, Any]
+
+MAP_LAYER_HEADER = "streamproc-map-layer"
 
 
 class Message(BaseModel):
@@ -81,6 +86,51 @@ class MaskChunk(Message):
     mask: str = Field(description="One byte a pixel, row by row: 0 clear, 1 cloudy, 255 undetermined.")
 
 
+_SiteTime = Annotated[
+    AwareDatetime, Field(description="When the site was seen; in an early report, the scene's start.")
+]
+_SiteFraction = Annotated[float, Field(ge=0, le=1, description="Cloudy share of the site's determined pixels.")]
+_SiteProbability = Annotated[float, Field(ge=0, le=1, description="Mean cloud probability of those pixels.")]
+_SitePixels = Annotated[int, Field(ge=1, description="Determined pixels in the site.")]
+_SitePartial = Annotated[bool, Field(description="The site runs over the scene's first or last row.")]
+
+
+class SiteAnswer(TypedDict):
+    """What one scene saw of one site."""
+
+    # A dict, not a model: a scene may have thousands, and they cross a pipe.
+    name: str
+    time: _SiteTime
+    cloud_fraction: _SiteFraction
+    cloud_probability: _SiteProbability
+    pixels: _SitePixels
+    partial: _SitePartial
+
+
+class SiteReport(Message):
+    """On `sites`, keyed by the site's name: what one scene saw of one site."""
+
+    name: str
+    time: _SiteTime
+    cloud_fraction: _SiteFraction
+    cloud_probability: _SiteProbability
+    pixels: _SitePixels
+    partial: _SitePartial = False
+    scene_id: str
+    revision: int = 1
+    instrument: str
+    platform: str
+    stage: Literal["early", "final"]
+
+
+@dataclass(frozen=True)
+class SiteReports:
+    """The reports that became known at one moment, as `run_scene` hands them to `publish`."""
+
+    by_name: dict[str, bytes]
+    """Each site's `SiteReport`, as JSON."""
+
+
 class ProductNotice(Message):
     """On `products`: a scene is finished."""
 
@@ -104,15 +154,22 @@ class ProductNotice(Message):
     cloudy_from: str = Field(description="The method that supplied `cloudy`.")
     lighting: Literal["day", "night", "mixed"] = Field("day", description="The light that the scene was taken by.")
     warnings: list[str] = Field([], description="Why the mask may be worse than usual, such as missing bands.")
-    iterations: int | None = Field(None, description="MODIS: maximum-likelihood iterations.")
-    warm_start: bool | None = Field(None, description="MODIS: whether stored class centres gave the start.")
+    sites: list[SiteAnswer] = Field([], description="With --sites: an answer for each site that the scene covers.")
+    iterations: int | None = Field(None, description="Imagers: maximum-likelihood iterations.")
+    warm_start: bool | None = Field(None, description="Imagers: whether stored class centres gave the start.")
     start: Literal["warm", "cold", "rejected"] | None = Field(
-        None, description="MODIS: rejected means that stored centres were there but stale or a bad fit."
+        None, description="Imagers: rejected means that stored centres were there but stale or a bad fit."
     )
-    early_agreement: float | None = Field(None, description="MODIS: share of pixels where early and final agree.")
+    early_agreement: float | None = Field(None, description="Imagers: share of pixels where early and final agree.")
     mod35_agreement: float | None = Field(None, description="MODIS: agreement with a MOD35 file that came along.")
     ndai_threshold: float | None = Field(None, description="MISR.")
     threshold_source: str | None = Field(None, description="MISR: where the NDAI threshold came from.")
+    map_layer: SkipJsonSchema[bytes | None] = Field(None, exclude=True, repr=False)
+    """The status page's picture of the mask. It travels in a header, so that the JSON stays short."""
+
+    def headers(self) -> list[tuple[str, bytes]]:
+        """The Kafka headers of this message's record."""
+        return [(MAP_LAYER_HEADER, self.map_layer)] if self.map_layer else []
 
 
 class DeadLetter(Message):

@@ -5,12 +5,13 @@ from pathlib import Path
 
 import orjson
 
-from streamproc.messages import Arrival, DeadLetter, MaskChunk, Message, ProductNotice, Scene
+from streamproc.messages import Arrival, DeadLetter, MaskChunk, Message, ProductNotice, Scene, SiteReport
 
 MODELS: dict[str, type[Message]] = {
     "granules": Arrival,
     "scenes": Scene,
     "masks": MaskChunk,
+    "sites": SiteReport,
     "products": ProductNotice,
     "dead-letters": DeadLetter,
 }

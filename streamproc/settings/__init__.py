@@ -7,11 +7,20 @@ from streamproc.settings.misr import MisrSettings
 from streamproc.settings.modis import ModisSettings
 from streamproc.settings.outputs import OutputSettings
 from streamproc.settings.service import ServiceSettings
+from streamproc.settings.sites import PageSettings, SiteSettings
 
-PIPELINE_GROUPS = (OutputSettings, InputSettings, ModisSettings, MethodSettings, MisrSettings)
+PIPELINE_GROUPS = (OutputSettings, SiteSettings, InputSettings, ModisSettings, MethodSettings, MisrSettings)
 
 
 class Settings(
-    OutputSettings, InputSettings, ModisSettings, MethodSettings, MisrSettings, ServiceSettings, FeedSettings
+    OutputSettings,
+    SiteSettings,
+    InputSettings,
+    ModisSettings,
+    MethodSettings,
+    MisrSettings,
+    ServiceSettings,
+    PageSettings,
+    FeedSettings,
 ):
     """All the groups, in one flat namespace."""
