@@ -28,7 +28,7 @@ _BLOCK_PIXELS = 30_000  # small enough for the spectra to stay in the processor'
 _SAMPLE_SIDE = 96
 _SNOW_IF_ASKED = 0.4
 _PIXELS_IN_ONE_FILE = 18_000_000  # and twice as many if deflated
-_TRUTH_TYPES = {
+TRUTH_TYPES = {
     "cloudy": np.uint8,
     "optical_depth": np.float32,
     "surface": np.uint8,
@@ -78,12 +78,12 @@ def simulate_modis(
     chosen = CLIMATES[climate].on_pass(seed, pass_number)
     centre = centre or chosen.centre
     snow = chosen.snow if snow is None else _SNOW_IF_ASKED if snow is True else snow
-    start = _start_time(start_time, climate, platform, lighting, centre[1]) + timedelta(days=pass_number)
+    start = pass_start(start_time, climate, platform, lighting, centre[1]) + timedelta(days=pass_number)
     end = start + timedelta(seconds=round(scans * SCAN_SECONDS))
     rows = scans * DETECTORS
 
     northbound = (platform == "Aqua") != (lighting == "night")
-    orbit = Orbit(centre, scans, columns, northbound, _sun(chosen.noon_zenith, platform, lighting, centre[0]))
+    orbit = Orbit(centre, scans, columns, northbound, sun_position(chosen.noon_zenith, platform, lighting, centre[0]))
     sample = orbit.view(*(np.unique(np.linspace(0, n - 1, _SAMPLE_SIDE).astype(np.intp)) for n in (rows, columns)))
     terrain = Terrain(chosen, centre, seed if surface_seed is None else surface_seed, snow, sample)
     weather = Weather(chosen, seed, cloud_cover, sample, centre, pass_number)
@@ -93,7 +93,7 @@ def simulate_modis(
     Path(folder).mkdir(parents=True, exist_ok=True)
     kinds: list[str] = ["l1b", "geo", "hkm", "qkm"] if fine else ["l1b", "geo"]
     files = {kind: Path(folder, modis_files.file_name(kind, platform, start, end, naming)) for kind in kinds}
-    truth: dict[str, NDArray[Any]] = {name: np.empty((rows, columns), dtype) for name, dtype in _TRUTH_TYPES.items()}
+    truth: dict[str, NDArray[Any]] = {name: np.empty((rows, columns), dtype) for name, dtype in TRUTH_TYPES.items()}
     truth["shares"] = np.empty((len(SURFACES), rows, columns), np.float16)
     mask = TrueMask() if mod35 else None
     with ExitStack() as stack:
@@ -109,7 +109,7 @@ def simulate_modis(
             noise = np.random.default_rng([seed % 2**63, pass_number, row])
             modis_files.put_geolocation(writers, row, view, ground)
             modis_files.put_radiances(writers, row, optics.observe(view, ground, sky), lit, instrument, noise)
-            known = _truth(view, ground, sky)
+            known = truth_of(view, ground, sky)
             if mask:
                 mask.add(view, ground, known)
             for name, values in known.items():
@@ -176,7 +176,7 @@ def _check(
             raise SettingsError(rule)
 
 
-def _start_time(given: datetime | None, climate: str, platform: str, lighting: str, longitude: float) -> datetime:
+def pass_start(given: datetime | None, climate: str, platform: str, lighting: str, longitude: float) -> datetime:
     if given is not None:
         return given.astimezone(UTC) if given.tzinfo else given.replace(tzinfo=UTC)
     local_hour = (10.5 if platform == "Terra" else 13.5) + {"day": 0, "terminator": 6, "night": 12}[lighting]
@@ -184,7 +184,7 @@ def _start_time(given: datetime | None, climate: str, platform: str, lighting: s
     return datetime.combine(CLIMATES[climate].day, time(), UTC) + timedelta(minutes=minutes)
 
 
-def _sun(noon_zenith: float, platform: str, lighting: str, latitude: float) -> tuple[float, float]:
+def sun_position(noon_zenith: float, platform: str, lighting: str, latitude: float) -> tuple[float, float]:
     """Zenith and azimuth at the centre. Terra passes before noon and Aqua after."""
     zenith = {"day": noon_zenith, "terminator": DAY_ZENITH_LIMIT, "night": 135.0}[lighting]
     from_equator = min(80.0, 20 + 900 / max(abs(latitude), 1) - 0.2 * abs(latitude))
@@ -192,7 +192,7 @@ def _sun(noon_zenith: float, platform: str, lighting: str, latitude: float) -> t
     return zenith, azimuth if (platform == "Terra") != (lighting == "night") else -azimuth
 
 
-def _truth(view: View, ground: Ground, sky: Sky) -> dict[str, NDArray[Any]]:
+def truth_of(view: View, ground: Ground, sky: Sky) -> dict[str, NDArray[Any]]:
     depth = sky.depth.sum(axis=0)
     return {
         "cloudy": depth >= CLOUDY_DEPTH,

@@ -5,15 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from streamproc.readers.geometry.sphere import EARTH_RADIUS_KM
 from streamproc.simulate.fields import Field
 
-EARTH_KM = 6371.0
+EARTH_KM = EARTH_RADIUS_KM
 DETECTORS = 10
 FULL_WIDTH = 1354
-_ORBIT_KM = EARTH_KM + 705.0
-_INCLINATION = np.radians(98.2)
 _PIXEL_ANGLE = 1 / 705.0
-_SCAN_ARC = 10.0 / EARTH_KM
 
 Vectors = NDArray[np.float64]
 
@@ -48,7 +46,15 @@ def local_axes(latitude: float, longitude: float) -> tuple[Vectors, Vectors, Vec
 
 
 class Orbit:
-    """A pass whose middle is over `centre`. A narrow swath is the middle of the full one."""
+    """A pass whose middle is over `centre`. A narrow swath is the middle of the full one.
+
+    The figures are MODIS's. Another scanner overrides them, and `angles`.
+    """
+
+    detectors = DETECTORS
+    orbit_km = EARTH_KM + 705.0
+    inclination = float(np.radians(98.2))
+    scan_km = 10.0
 
     def __init__(
         self, centre: tuple[float, float], scans: int, columns: int, northbound: bool, sun: tuple[float, float]
@@ -56,7 +62,7 @@ class Orbit:
         """`sun` is its zenith and azimuth at the centre."""
         up, east, north = local_axes(*centre)
         # Beyond the orbit's highest latitude the track is simply taken due west.
-        eastward = max(-1.0, np.cos(_INCLINATION) / max(np.cos(np.radians(centre[0])), 1e-9))
+        eastward = max(-1.0, np.cos(self.inclination) / max(np.cos(np.radians(centre[0])), 1e-9))
         ahead = eastward * east + np.sqrt(1 - eastward**2) * (north if northbound else -north)
         zenith, azimuth = np.radians(sun)
         self._sun = np.cos(zenith) * up + np.sin(zenith) * (np.sin(azimuth) * east + np.cos(azimuth) * north)
@@ -64,17 +70,22 @@ class Orbit:
         self._scans = scans
 
         # One scan, as seen from the satellite (up, ahead, left). Scans overlap towards the edges: the bow tie.
+        across, along = self.angles(columns)
+        self._look = np.stack([-np.cos(along) * np.cos(across), np.sin(along), np.cos(along) * np.sin(across)])
+        down = -self.orbit_km * self._look[0]
+        self._range = down - np.sqrt(down**2 - self.orbit_km**2 + EARTH_KM**2)
+        self._ground = self._look * self._range
+        self._ground[0] += self.orbit_km
+
+    def angles(self, columns: int) -> tuple[Vectors, Vectors]:
+        """Radians from nadir: across the track (columns), and along it (detectors, columns)."""
         across = (np.arange(columns) - (columns - 1) / 2) * _PIXEL_ANGLE * min(1, FULL_WIDTH / columns)
         along = (np.arange(DETECTORS)[:, None] - (DETECTORS - 1) / 2) * _PIXEL_ANGLE + 0 * across
-        self._look = np.stack([-np.cos(along) * np.cos(across), np.sin(along), np.cos(along) * np.sin(across)])
-        down = -_ORBIT_KM * self._look[0]
-        self._range = down - np.sqrt(down**2 - _ORBIT_KM**2 + EARTH_KM**2)
-        self._ground = self._look * self._range
-        self._ground[0] += _ORBIT_KM
+        return across, along
 
     def view(self, rows: NDArray[np.intp], columns: NDArray[np.intp] | slice = slice(None)) -> View:
-        arc = (rows[:, None] // DETECTORS - (self._scans - 1) / 2) * _SCAN_ARC
-        cos, sin, detectors = np.cos(arc), np.sin(arc), rows % DETECTORS
+        arc = (rows[:, None] // self.detectors - (self._scans - 1) / 2) * self.scan_km / EARTH_KM
+        cos, sin, detectors = np.cos(arc), np.sin(arc), rows % self.detectors
 
         def earth_fixed(vectors: Vectors) -> Vectors:
             up, ahead, left = vectors[:, :, columns][:, detectors]
