@@ -12,6 +12,9 @@ from streamproc.settings import Settings
 if TYPE_CHECKING:
     from streamproc.instruments.granule import Granule
 
+BY_PRODUCT = "by-product"
+"""The `kind` of a known file that no scene needs, such as another band. It is no error, and the feeds pass over it."""
+
 
 class Missing(NamedTuple):
     """What a group of files still lacks, in words for an operator."""
