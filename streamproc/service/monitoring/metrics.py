@@ -1,5 +1,7 @@
-"""Prometheus metrics. Every label takes its values from a small fixed set."""
+"""Prometheus metrics. Every label takes its values from a small set."""
 
+import re
+from collections.abc import Iterable
 from datetime import UTC, datetime
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, disable_created_metrics
@@ -9,12 +11,29 @@ from streamproc.messages import ProductNotice
 
 THRESHOLD_SOURCES = ("dip", "labels", "previous", "neighbour", "default")
 _SECONDS = (0.05, 0.1, 0.25, 0.5, 1, 2, 3.5, 5, 10, 20, 30, 60, 120, 300, 900, 3600)
+_MOST_NAMES = 24
+_PLAIN_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9 ._/+-]{0,31}")
 
 disable_created_metrics()
 
 
+class _Labels:
+    """Label values for names that come from users' files: the first few plain ones as they are, the rest `other`."""
+
+    def __init__(self, known: Iterable[str]) -> None:
+        self._known = set(known)
+
+    def __call__(self, name: str) -> str:
+        if len(self._known) < _MOST_NAMES and _PLAIN_NAME.fullmatch(name):
+            self._known.add(name)
+        return name if name in self._known else "other"
+
+
 class Metrics:
     def __init__(self) -> None:
+        self.instrument_label = _Labels(instruments())
+        """Gives the `instrument` label for any instrument's name."""
+        self._platform_label = _Labels(())
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
 
@@ -68,7 +87,7 @@ class Metrics:
         self.retries.labels("crash")
 
     def count_product(self, notice: ProductNotice) -> None:
-        instrument = notice.instrument
+        instrument, platform = self.instrument_label(notice.instrument), self._platform_label(notice.platform)
         self.scenes.labels(instrument, "product").inc()
         self.pixels.labels(instrument).inc(notice.rows * notice.columns)
         self.last_product.labels(instrument).set(notice.finished_at.timestamp())
@@ -85,9 +104,9 @@ class Metrics:
         if notice.start is not None:
             self.ml_starts.labels(notice.start).inc()
         if notice.early_agreement is not None:
-            self.early_agreement.labels(notice.platform).set(notice.early_agreement)
+            self.early_agreement.labels(platform).set(notice.early_agreement)
         if notice.mod35_agreement is not None:
-            self.mod35_agreement.labels(notice.platform).set(notice.mod35_agreement)
+            self.mod35_agreement.labels(platform).set(notice.mod35_agreement)
 
 
 def seconds_since(moment: datetime) -> float:

@@ -130,7 +130,7 @@ def test_topics_are_made_under_the_prefix_with_their_settings(tmp_path):
         "files",
         "scenes",
         "masks",
-        *(f"{t}-changelog" for t in ("assembly", "modis", "misr", "attempts")),
+        *(f"{t}-changelog" for t in ("assembly", "modis", "misr", "attempts", "background")),
     ]
     assert counts == dict.fromkeys(shared, 3) | {"products": 1, "dead-letters": 1}
     resource = ConfigResource(ConfigResourceType.TOPIC, deployment.names.misr_changelog)

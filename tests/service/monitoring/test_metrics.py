@@ -16,3 +16,10 @@ def test_the_metrics_page_lists_exactly_the_metrics_that_exist():
 def test_every_threshold_source_is_counted_from_zero():
     assert get_args(Source) == THRESHOLD_SOURCES
     assert Metrics().registry.get_sample_value("streamproc_threshold_sources_total", {"source": "dip"}) == 0
+
+
+def test_names_from_users_files_make_a_bounded_set_of_labels():
+    label = Metrics().instrument_label
+    assert [label(name) for name in ("abi", "x" * 500, 'a"\n{b}', "")] == ["abi", "other", "other", "other"]
+    assert len({label(f"sensor-{number}") for number in range(1000)}) < 25
+    assert [label(name) for name in ("abi", "misr", "late")] == ["abi", "misr", "other"]
