@@ -26,8 +26,8 @@ class Missing(NamedTuple):
 class Instrument(ABC):
     """One source of scenes. Importing it must be quick, so import file libraries inside the methods.
 
-    `recognise`, `group_key` and `missing` run in the worker itself and must not open a file. The other methods run in
-    a child process, and raise InputError for a file that cannot be used.
+    `recognise`, `group_key`, `keep` and `missing` run in the worker itself and must not open a file. The other methods
+    run in a child process, and raise InputError for a file that cannot be used.
     """
 
     name: str
@@ -57,12 +57,19 @@ class Instrument(ABC):
         """The same for all files of one scene, and safe in a path."""
         return f"{file.platform.lower()}-{file.instrument}-{file.start_time:%Y%m%dT%H%M%S}"
 
+    def keep(self, files: Sequence[SceneFile]) -> list[SceneFile]:
+        """Which of a group's files, given in order of arrival, the service remembers: by default, each kind's last."""
+        return list({(file.kind, file.camera, file.projection): file for file in files}.values())
+
     def missing(self, files: Sequence[SceneFile], settings: Settings) -> Missing:
         """What the files of one group still lack. By default a file is whole in itself."""
         return Missing([], [])
 
     def plan(self, files: Sequence[SceneFile], settings: Settings) -> list[Scene]:
-        """The scenes that one group makes. By default that is one scene, with one state key for each platform."""
+        """The scenes that one group makes. By default that is one scene, with one state key for each platform.
+
+        A scene whose own files lack a required one is not made, but awaited or reported.
+        """
         first = files[0]
         scene = Scene(
             scene_id=self.group_key(first),
