@@ -19,6 +19,7 @@ COMMANDS = {
     "compare": "Score a product against MOD35, labels or another product.",
     "submit": "Announce files to a running service.",
     "tail": "Print a topic's messages, one JSON line each.",
+    "sites": "Print what each pass saw of your sites.",
     "replay": "Resubmit dead letters, or reprocess a scene.",
     "watch": "Run the feeds alone, announcing files to a broker.",
     "broker": "Run the embedded Kafka broker alone.",
@@ -58,4 +59,4 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120})
 @click.version_option(__version__, prog_name="streamproc")
 def main() -> None:
-    """Near-real-time cloud masks for MODIS and MISR."""
+    """Near-real-time cloud masks for MODIS, VIIRS, MISR and other imagers."""

@@ -20,7 +20,7 @@ from streamproc.settings.service import KafkaSettings
 @click.option("--count", type=click.IntRange(min=1), help="Stop after this many messages.")
 @with_settings(KafkaSettings)
 def tail(topic: str, from_start: bool, count: int | None, settings: Settings) -> None:
-    """Print the messages on TOPIC, one JSON line each: granules, masks, products or dead-letters."""
+    """Print the messages on TOPIC, one JSON line each: granules, masks, sites, products or dead-letters."""
     from streamproc.service.kafka.clients import run_client
 
     with suppress(KeyboardInterrupt):
@@ -34,8 +34,9 @@ async def _follow(settings: Settings, topic: str, from_start: bool, count: int |
     name = settings.topic_prefix + topic if settings.topic_prefix + topic in ours else topic
     if not (partitions := await partitions_of(settings, [name])):
         if name not in ours:
-            raise StreamprocError(f"there is no topic {name!r}; try granules, masks, products or dead-letters")
-        click.echo(f"Waiting for a worker to create {name}.", err=True)
+            raise StreamprocError(f"there is no topic {name!r}; try granules, masks, sites, products or dead-letters")
+        needs = " Only one with --sites does." if name == topics(settings).sites else ""
+        click.echo(f"Waiting for a worker to create {name}.{needs}", err=True)
         from_start = True
         while not (partitions := await partitions_of(settings, [name])):
             await asyncio.sleep(0.5)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from streamproc.chunks import cloud_fraction, encode_mask
 from streamproc.instruments.registry import instrument_of
-from streamproc.messages import MaskChunk, ProductNotice, Scene
+from streamproc.messages import MaskChunk, ProductNotice, Scene, SiteAnswer, SiteReports
 from streamproc.pipelines.background import BackgroundStore
 from streamproc.pipelines.contract import Classified, Job, Stopwatch
 from streamproc.pipelines.state import StateRecord
@@ -26,11 +26,21 @@ def run_scene(
     scene: Scene,
     state: StateRecord,
     settings: Settings,
-    publish: Callable[[MaskChunk], None] | None = None,
+    publish: Callable[[MaskChunk | SiteReports], None] | None = None,
     background: BackgroundStore | None = None,
 ) -> tuple[ProductNotice, StateRecord]:
-    """Classify a scene and write its product. Early chunks are published on the way, final ones once it is written."""
+    """Classify a scene and write its product.
+
+    `publish` is given the early chunks on the way, and the final ones once the product is written. With `--sites`, it
+    is also given the sites' reports, each batch just after the chunks that it comes from.
+    """
     stopwatch = Stopwatch()
+    answers: list[SiteAnswer] = []
+    reporter = None
+    if settings.sites is not None:
+        from streamproc.pipelines.sites import SiteReporter  # on demand, as it has kernels to load
+
+        reporter = SiteReporter(scene, settings, publish)
 
     def send(
         stage: Literal["early", "final"],
@@ -57,13 +67,25 @@ def run_scene(
                 )
             )
 
+    def send_early(
+        row_start: int,
+        rows: int,
+        mask: NDArray[np.uint8],
+        latitude: NDArray[np.float32],
+        longitude: NDArray[np.float32],
+        probability: NDArray[np.float32] | None = None,
+    ) -> None:
+        send("early", row_start, rows, mask, latitude, longitude)
+        if reporter is not None:
+            with stopwatch.stage("sites"):
+                chances = mask.astype(np.float32) if probability is None else probability
+                reporter.early(row_start, rows, mask, latitude, longitude, chances)
+
     with stopwatch.stage("total"):
         with ExitStack() as staged:
             with stopwatch.stage("fetch"):
                 paths = {file.uri: staged.enter_context(local_file(file.uri, settings)) for file in scene.files}
-            result = _classify(
-                Job(scene, paths, state.memory, settings, lambda *c: send("early", *c), stopwatch, background)
-            )
+            result = _classify(Job(scene, paths, state.memory, settings, send_early, stopwatch, background))
         product = result.product
         cloudy, latitude, longitude = (product.arrays[name] for name in ("cloudy", "latitude", "longitude"))
         rows, columns = cloudy.shape
@@ -75,6 +97,9 @@ def run_scene(
                 for start in range(0, rows, result.chunk_rows):
                     chunk = slice(start, start + result.chunk_rows)
                     send("final", start, rows, cloudy[chunk], latitude[chunk], longitude[chunk])
+            if reporter is not None:
+                with stopwatch.stage("sites"):
+                    answers.extend(reporter.final(product))
 
         files = write_product(product, settings, data_written)
         if background is not None:
@@ -101,6 +126,7 @@ def run_scene(
         state_key=scene.state_key,
         lighting=product.lighting,
         warnings=product.warnings,
+        sites=answers,
         **result.notice,
     )
     return notice, state.after(scene, result.memory)

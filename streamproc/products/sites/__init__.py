@@ -1,0 +1,1 @@
+"""Places that get their own answer from each pass."""
