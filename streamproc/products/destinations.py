@@ -1,6 +1,8 @@
 """Where products go: a folder or a bucket. In both, a file appears whole or not at all."""
 
+import errno
 import fcntl
+import io
 import os
 import secrets
 import shutil
@@ -10,10 +12,11 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import IO, Protocol
+from typing import IO, Any, Protocol
 
 from streamproc.errors import PassingFault
 from streamproc.products.naming import MARK_WITHIN, marked_stem
+from streamproc.products.room import reserve
 from streamproc.readers.staging import filesystem
 from streamproc.readers.uris import is_s3, local_path, normalise
 from streamproc.settings import Settings
@@ -24,6 +27,7 @@ _MEDIA_TYPES = {
     ".nc": "application/x-netcdf",
     ".png": "image/png",
     ".json": "application/geo+json",
+    ".tif": "image/tiff; application=geotiff; profile=cloud-optimized",
     ".hdf": "application/x-hdf",
 }
 
@@ -50,7 +54,7 @@ class Destination(Protocol):
 
 
 def destination(settings: Settings) -> Destination:
-    return Bucket(settings) if is_s3(settings.out) else Folder(local_path(settings.out))
+    return Bucket(settings) if is_s3(settings.out) else Folder(local_path(settings.out), reserve(settings))
 
 
 def media_type(name: str) -> str:
@@ -74,9 +78,25 @@ def passing_faults(uri: str, action: str = "written") -> Iterator[None]:
         raise PassingFault(uri, f"cannot be {action}: {cause}") from None
 
 
+class _SparingFile(io.FileIO):
+    """A file for which the disk is full while `reserved` bytes are still free."""
+
+    reserved = 0
+
+    def write(self, data: Any) -> int:
+        if self.reserved:
+            disk = os.fstatvfs(self.fileno())
+            if disk.f_bavail * disk.f_frsize - memoryview(data).nbytes < self.reserved:
+                cause = f"the last {self.reserved / 1e6:.0f} MB are kept for the service's own data (--reserve-mb)"
+                raise OSError(errno.ENOSPC, f"{os.strerror(errno.ENOSPC)}: {cause}")
+        return super().write(data)
+
+
 class Folder:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, reserved: int = 0) -> None:
+        """Its files leave `reserved` bytes of the disk free."""
         self._path = path
+        self._reserved = reserved
 
     def uri(self, name: str) -> str:
         return normalise(str(self._path / name))
@@ -107,7 +127,8 @@ class Folder:
         while True:
             part = self._path / secrets.token_hex(8).join(_UNFINISHED)
             nameless = _open_nameless(self._path)
-            file = os.fdopen(nameless or os.open(part, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666), "r+b", buffering=0)
+            file = _SparingFile(nameless or os.open(part, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666), "r+")
+            file.reserved = self._reserved
             _hold(file.fileno())
             if nameless or part.exists():
                 return file, part

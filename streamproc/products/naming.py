@@ -12,26 +12,41 @@ from streamproc.products.product import Product
 MARK_WITHIN = 32 << 10
 
 _IMAPP_INPUT = re.compile(r"[ta]1\.\d{5}\.\d{4}", re.IGNORECASE)
+_SATPY_NAME = re.compile(r".+-\d{14}-\d{14}\.nc")
 _OUR_NAMES = re.compile(
-    r"[A-Za-z0-9_]+-\w+(-\w+)?-\d{14}-\d{14}\.(nc|png|json)"
+    r"\w+-\w+(-\w+)?-\d{14}-\d{14}(\.nc|\.png|\.json|(\.\w+){0,2}\.tif)"
     r"|[ta]1\.\d{5}\.\d{4}\.mod35\.hdf"
     r"|M[OY]D35_L2\.A\d{7}\.\d{4}\.061\.\d{13}\.hdf",
     re.ASCII,
 )
+_NOT_THE_INPUT = "cloudmask"
 
 
-def stem(product: Product) -> str:
-    """The name that satpy's satpy_cf_nc reader expects, less its suffix.
+def stems(product: Product) -> Iterator[str]:
+    """The name that satpy's satpy_cf_nc reader expects, less its suffix; then endless others, in case it is taken.
 
-    A MODIS scene is known by its platform and time. Any other also carries its id, boiled down to letters and digits,
-    and a digest that keeps apart the ids which boil down alike.
+    Most scenes are known by platform, instrument and time, and the name holds whatever else the id says. Where the
+    input is itself named in satpy's way, or the name is taken, a word sets the product apart.
     """
-    parts = [_plain(product.platform), product.instrument]
-    if product.scene_id != f"{product.platform.lower()}-modis-{product.start_time:%Y%m%dT%H%M}":
-        digest = hashlib.sha256(product.scene_id.encode(errors="backslashreplace")).hexdigest()[:8]
-        words = product.scene_id.removeprefix(f"{product.platform.lower()}-{product.instrument}-")
-        parts.append(f"{_plain(words)}_{digest}")
-    return "-".join([*parts, f"{product.start_time:%Y%m%d%H%M%S}", f"{product.end_time:%Y%m%d%H%M%S}"])
+    head = [plain(product.platform, 40), plain(product.instrument, 32)]
+    times = [f"{product.start_time:%Y%m%d%H%M%S}", f"{product.end_time:%Y%m%d%H%M%S}"]
+    own = _rest_of_id(product)
+    if own or not any(map(_SATPY_NAME.match, product.input_names)):
+        yield "-".join([*head, *own, *times])
+    for number in count(1):
+        yield "-".join([*head, "_".join([*own, f"{_NOT_THE_INPUT}{number if number > 1 else ''}"]), *times])
+
+
+def _rest_of_id(product: Product) -> list[str]:
+    """What the id says beyond platform, instrument and time: no word, or one that no other id would give."""
+    near = (product.start_time + timedelta(seconds=seconds) for seconds in (-1, 0, 1))  # ids round either way
+    times = "|".join([f"{product.start_time:%Y%m%dT%H%M}", *(f"{time:%Y%m%dT%H%M%S}" for time in near)])
+    usual = re.fullmatch(rf"(.+)-(?:{times})(?:-([a-z0-9]{{1,16}}))?", product.scene_id)
+    if usual and plain(usual[1]).lower() == plain(f"{product.platform}-{product.instrument}").lower():
+        return [usual[2]] if usual[2] else []
+    digest = hashlib.sha256(product.scene_id.encode(errors="backslashreplace")).hexdigest()[:8]
+    words = product.scene_id.removeprefix(f"{product.platform.lower()}-{product.instrument}-")
+    return [f"{plain(words)}_{digest}"]
 
 
 def mod35_short_name(product: Product) -> str:
@@ -66,5 +81,6 @@ def marked_stem(name: str, content: bytes) -> str | None:
     return found[1].decode() if found else None
 
 
-def _plain(text: str) -> str:
-    return re.sub(r"[^A-Za-z0-9]+", "_", text)[:80].strip("_") or "x"
+def plain(text: str, longest: int = 80) -> str:
+    """Text reduced to what is safe in a file's name: letters, digits and underscores."""
+    return re.sub(r"[^A-Za-z0-9]+", "_", text)[:longest].strip("_") or "x"

@@ -1,7 +1,6 @@
 """Writes a product in the formats that the settings ask for."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import IO
 
 from streamproc.products import naming
@@ -18,7 +17,8 @@ def write_product(product: Product, settings: Settings, data_written: Callable[[
 
     Each file is in place before the next is begun, and `data_written` is called before the picture is drawn.
     """
-    place, stem = destination(settings), naming.stem(product)
+    place = destination(settings)
+    stem = next(stem for stem in naming.stems(product) if _is_free(place, f"{stem}.nc"))
     formats = set(settings.formats)
     if not product.tie_points:  # it has no MOD35 layout, and must not end up with nothing
         formats = formats - {"mod35"} or {"netcdf"}
@@ -34,7 +34,7 @@ def write_product(product: Product, settings: Settings, data_written: Callable[[
     if "mod35" in formats:
         from streamproc.products.formats.mod35 import write_mod35
 
-        name = _free_mod35_name(product, settings, place)
+        name = next(name for name in naming.mod35_names(product, settings.mod35_naming) if _is_free(place, name))
         write(name, lambda file, mark: write_mod35(product, file, name, mark, settings.mod35_levels == "cloudy"))
     data_written()
     if "png" in formats:
@@ -45,12 +45,14 @@ def write_product(product: Product, settings: Settings, data_written: Callable[[
     return [place.uri(name) for name in names]
 
 
-def _free_mod35_name(product: Product, settings: Settings, place: Destination) -> str:
-    """The station's own mask of the scene may lie in the folder, and must not be replaced."""
-
-    def is_free(name: str) -> bool:
-        with passing_faults(place.uri(name)), suppress(FileNotFoundError):
+def _is_free(place: Destination, name: str) -> bool:
+    """An input, or the station's own mask of the scene, may lie in the folder under our name. It must stay."""
+    with passing_faults(place.uri(name)):
+        try:
             return owner(place, name) is not None
-        return True
-
-    return next(filter(is_free, naming.mod35_names(product, settings.mod35_naming)))
+        except FileNotFoundError:
+            return True
+        except PermissionError:
+            if name.endswith(".nc"):  # a bucket may let us write but not read; what we cannot read is not our input
+                return True
+            raise

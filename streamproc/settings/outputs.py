@@ -19,7 +19,13 @@ class OutputSettings(SettingsGroup):
         "auto", description="How MOD35-layout files are named. auto: IMAPP's way if the input is, else NASA's."
     )
     mod35_levels: Literal["thresholds", "cloudy"] = Field(
-        "thresholds", description="A MOD35-layout file's levels: threshold_mask, or the same corrected to match cloudy."
+        "cloudy", description="A MOD35-layout file's levels: threshold_mask corrected to match cloudy, or as it is."
+    )
+    reserve_mb: float = Field(
+        500,
+        ge=0,
+        allow_inf_nan=False,
+        description="If out and data_dir share a disk, products pause to leave this much free, or a quarter of it.",
     )
     retention_days: float = Field(
         0, ge=0, allow_inf_nan=False, description="Delete products written longer ago than this; 0 means never."

@@ -26,6 +26,8 @@ def _random_values(rng, name, shape):
         return rng.choice(np.array([*variable.classes, 255], np.uint8), shape)
     if name.startswith("test_"):
         return rng.integers(0, 2**32, shape, np.uint32)
+    if name == "quality":
+        return rng.integers(0, 2**10, shape, np.uint16)
     if name.endswith("class_pixels"):
         return rng.integers(0, 1000, shape, np.int32)
     return np.where(rng.random(shape) < 0.1, np.nan, rng.random(shape)).astype(np.float32)
@@ -48,6 +50,7 @@ def make_product(rows=40, columns=60, names=MODIS_DEFAULT, seed=0, minutes_later
         "end_time": start + timedelta(minutes=5),
         "composite": rng.integers(0, 256, (rows, columns, 3), np.uint8),
         "tie_points": {name: getattr(view, name)[2::5, 2::5] for name in ANGLES},
+        "scan_rows": 10,
         "input_names": ["MYD021KM.A2017299.1910.061.NRT.hdf", "MYD03.A2017299.1910.061.NRT.hdf"],
     }
     return Product(arrays=arrays, **usual | fields)
@@ -63,5 +66,6 @@ def misr_product(**options):
         "platform": "Terra",
         "scene_id": "terra-misr-p026-o013490-b020-022",
         "tie_points": {},
+        "scan_rows": 1,
     }
     return make_product(names=("cloudy", "cloud_probability", *MISR_ONLY), **usual | options)

@@ -122,7 +122,7 @@ def test_names_never_steer_the_path(tmp_path_factory, scene_id, platform):
 
 
 def test_scenes_whose_ids_look_alike_keep_their_own_files():
-    assert len({naming.stem(misr_product(scene_id=name)) for name in ("a b", "a_b", "a/b", "A b")}) == 4
+    assert len({next(naming.stems(misr_product(scene_id=name))) for name in ("a b", "a_b", "a/b", "A b")}) == 4
 
 
 def test_a_link_under_the_products_name_is_replaced_not_followed(tmp_path):

@@ -32,6 +32,13 @@ _DEFLATE_LEVEL = 1
 _ENOUGH_THREADS = 4
 _POSITIONS = ("latitude", "longitude")
 _FILLS = {"float32": np.float32("nan"), "float64": np.float64("nan")}
+_TIME = {
+    "standard_name": "time",
+    "long_name": "start of the scene",
+    "units": "seconds since 1970-01-01 00:00:00",
+    "units_metadata": "leap_seconds: none",
+    "calendar": "standard",
+}
 # How netCDF-4 tells a dimension without a coordinate variable.
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable.{:10d}"
 
@@ -48,6 +55,7 @@ def write_netcdf(product: Product, file: IO[bytes], mark: str, threads: int = 0)
         chunks = _deflate_images(product, pool)
         ahead = deque(islice(chunks, _CHUNKS_AHEAD))
         _describe(root, {"product_file": mark} | _global_attributes(product))
+        _define_time(root, product)
         datasets = {name: _define_variable(root, product, name) for name in _in_order(product)}
         while ahead and not shield.error:
             name, offset, deflated = ahead.popleft()
@@ -104,6 +112,8 @@ def _global_attributes(product: Product) -> dict[str, Any]:
         "time_coverage_start": f"{product.start_time:%Y-%m-%dT%H:%M:%SZ}",
         "time_coverage_end": f"{product.end_time:%Y-%m-%dT%H:%M:%SZ}",
         "input_files": ", ".join(product.input_names),
+        "lighting": product.lighting,
+        **({"warnings": "\n".join(product.warnings)} if product.warnings else {}),
         **({} if fraction is None else {"cloud_fraction": fraction}),
         **product.attributes,
     }
@@ -133,11 +143,25 @@ def _define_dimension(root: h5py.File, name: str, size: int) -> None:
         _describe(root[label], {"long_name": long_name})
 
 
+def _define_time(root: h5py.File, product: Product) -> None:
+    """A scalar coordinate: images stay two-dimensional, and xarray can stack products along it."""
+    time = root.create_dataset("time", data=np.float64(product.start_time.timestamp()), track_order=True)
+    _describe(time, _TIME | {"sensor": product.instrument})
+
+
+def _rows_per_scan(product: Product) -> int:
+    """For satpy's EWA resampler, to which 0 means that the image is all of one piece."""
+    whole_scans = product.scan_rows > 1 and len(product.arrays["cloudy"]) % product.scan_rows == 0
+    return product.scan_rows if whole_scans else 0
+
+
 def _variable_attributes(product: Product, name: str, variable: Variable) -> dict[str, Any]:
     attributes = variable.cf_attributes()
     coordinates = [AXES[axis][0] for axis in variable.dimensions if axis in AXES and AXES[axis][0] != axis]
-    if variable.dimensions[-2:] == GRID and name not in _POSITIONS:
-        coordinates += _POSITIONS
+    if variable.dimensions[-2:] == GRID:
+        attributes["rows_per_scan"] = _rows_per_scan(product)
+        if name not in _POSITIONS:
+            coordinates += [*_POSITIONS, "time"]
     if coordinates:
         attributes["coordinates"] = " ".join(coordinates)
     return attributes | {"sensor": product.instrument} | product.variable_attributes.get(name, {})
@@ -171,19 +195,19 @@ def _define_variable(root: h5py.File, product: Product, name: str) -> h5py.Datas
     return dataset
 
 
-def _deflate(rows: NDArray[Any], chunk_rows: int) -> bytes:
+def _deflate(variable: Variable, rows: NDArray[Any], chunk_rows: int) -> bytes:
     """HDF5's shuffle filter, then its deflate filter. The last chunk is padded, as HDF5 stores only whole ones."""
     planes = np.zeros((rows.itemsize, chunk_rows * rows.shape[1]), np.uint8)
-    planes[:, : rows.size] = np.ascontiguousarray(rows).view(np.uint8).reshape(rows.size, -1).T
+    planes[:, : rows.size] = np.ascontiguousarray(variable.stored(rows)).view(np.uint8).reshape(rows.size, -1).T
     return isal_zlib.compress(planes.data, _DEFLATE_LEVEL)
 
 
 def _deflate_images(product: Product, pool: Executor) -> Iterator[tuple[str, tuple[int, ...], Future[bytes]]]:
     """Each chunk's variable, place and bytes. It is handed to the pool only when it is asked for."""
     for name in _in_order(product):
-        if VARIABLES[name].dimensions[-2:] == GRID:
+        if (variable := VARIABLES[name]).dimensions[-2:] == GRID:
             values = product.arrays[name]
             step = _chunk_rows(values)
             for plane in np.ndindex(values.shape[:-2]):
                 for row in range(0, values.shape[-2], step):
-                    yield name, (*plane, row, 0), pool.submit(_deflate, values[plane][row : row + step], step)
+                    yield name, (*plane, row, 0), pool.submit(_deflate, variable, values[plane][row : row + step], step)

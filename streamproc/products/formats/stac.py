@@ -31,7 +31,9 @@ def stac_item(product: Product, item_id: str, names: list[str], mark: str) -> by
         "properties": {
             "streamproc:product_file": mark,
             "streamproc:product_format_version": FORMAT_VERSION,
-            "streamproc:scene_id": product.scene_id.encode(errors="backslashreplace").decode(),
+            "streamproc:scene_id": _text(product.scene_id),
+            "streamproc:lighting": product.lighting,
+            "streamproc:warnings": [_text(warning) for warning in product.warnings],
             "datetime": start,
             "start_datetime": start,
             "end_datetime": end,
@@ -45,3 +47,8 @@ def stac_item(product: Product, item_id: str, names: list[str], mark: str) -> by
         "geometry": geometry,
     }
     return orjson.dumps(item, option=orjson.OPT_APPEND_NEWLINE)
+
+
+def _text(text: str) -> str:
+    """JSON cannot hold the stray bytes that a file's name may have."""
+    return text.encode(errors="backslashreplace").decode()

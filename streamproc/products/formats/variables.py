@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from streamproc.algorithms.decision.quality import Quality
 from streamproc.algorithms.ml.classes import CLASS_NAMES, SceneType
 
 GRID = ("y", "x")
@@ -17,6 +19,18 @@ class Variable:
     dimensions: tuple[str, ...] = GRID
     classes: Mapping[int, str] = field(default_factory=dict)
     attributes: Mapping[str, Any] = field(default_factory=dict)
+    step: float = 0
+    """Values are stored as the nearest multiple of this power of two. The low bytes are then zero, and deflate away."""
+
+    def stored(self, values: NDArray[Any]) -> NDArray[Any]:
+        """The values as a file holds them. Rounding never puts a probability on 0.5, so it stays on its side."""
+        if not self.step:
+            return values
+        steps = np.rint(values * np.float32(1 / self.step))
+        if self.attributes["units"] == "1":
+            ties = steps == 0.5 / self.step
+            steps[ties] += np.sign(values[ties] - 0.5)
+        return steps * np.float32(self.step)
 
     def cf_attributes(self) -> dict[str, Any]:
         flags = {
@@ -26,12 +40,14 @@ class Variable:
         return {"long_name": self.long_name, **self.attributes, **(flags if self.classes else {})}
 
 
-def _measure(long_name: str, units: str = "1", dimensions: tuple[str, ...] = GRID, **more: Any) -> Variable:
-    return Variable(long_name, dimensions, attributes={"units": units, **more})
+def _measure(
+    long_name: str, units: str = "1", dimensions: tuple[str, ...] = GRID, step: float = 0, **more: Any
+) -> Variable:
+    return Variable(long_name, dimensions, attributes={"units": units, **more}, step=step)
 
 
-def _share(long_name: str, dimensions: tuple[str, ...] = GRID) -> Variable:
-    return _measure(long_name, dimensions=dimensions, valid_range=np.array([0, 1], np.float32))
+def _share(long_name: str, dimensions: tuple[str, ...] = GRID, step: float = 0) -> Variable:
+    return _measure(long_name, "1", dimensions, step, valid_range=np.array([0, 1], np.float32))
 
 
 def _bit_field(long_name: str, flags: list[tuple[int, int, str]], comment: str) -> Variable:
@@ -76,7 +92,24 @@ VARIABLES = {
     "latitude": _measure("latitude", "degrees_north", standard_name="latitude"),
     "longitude": _measure("longitude", "degrees_east", standard_name="longitude"),
     "cloudy": Variable("cloud mask", classes=CLOUDY, attributes={"standard_name": "cloud_binary_mask", "units": "1"}),
-    "cloud_probability": _share("probability of cloud"),
+    "cloud_probability": _share("probability of cloud", step=2**-10),
+    "quality": Variable(
+        "reasons to trust the answer less than usual",
+        attributes={
+            "standard_name": "quality_flag",
+            "flag_masks": np.array(list(Quality), np.uint16),
+            "flag_meanings": " ".join(str(flag.name).lower() for flag in Quality),
+        },
+    ),
+    "clear_sky_bt11": _measure(
+        "11 um brightness temperature expected without cloud",
+        "K",
+        step=2**-4,
+        standard_name="toa_brightness_temperature_assuming_clear_sky",
+        units_metadata="temperature: on_scale",
+    ),
+    "solar_zenith_angle": _measure("solar zenith angle", "degree", step=2**-6, standard_name="solar_zenith_angle"),
+    "sensor_zenith_angle": _measure("sensor zenith angle", "degree", step=2**-6, standard_name="sensor_zenith_angle"),
     "elcm": Variable("ELCM label (Shi et al., 2008)", classes=CLOUDY),
     "elcm_qda": _share("ELCM-QDA probability of cloud (Shi et al., 2008)"),
     "ndai": _measure("normalised difference angular index"),

@@ -16,12 +16,16 @@ def written(product, folder, **settings):
     return Path(write_product(product, Settings(out=str(folder), formats="mod35", **settings))[0])
 
 
+def with_tests_levels(product, folder, **settings):
+    return written(product, folder, mod35_levels="thresholds", **settings)
+
+
 @pytest.mark.parametrize("naming", ["nasa", "imapp"])
 def test_satpy_reads_the_same_levels_and_positions(tmp_path, naming):
     from satpy import Scene
 
     product = make_product(40, 1354)
-    scene = Scene(reader="modis_l2", filenames=[str(written(product, tmp_path, mod35_naming=naming))])
+    scene = Scene(reader="modis_l2", filenames=[str(with_tests_levels(product, tmp_path, mod35_naming=naming))])
     scene.load(["cloud_mask"], resolution=1000)
     mask, levels = scene["cloud_mask"], product.arrays["threshold_mask"]
     # satpy ignores the "determined" bit, so an undetermined pixel reads as cloudy.
@@ -34,7 +38,7 @@ def test_satpy_reads_the_same_levels_and_positions(tmp_path, naming):
 @pytest.mark.parametrize("shape", [(10, 5), (1010, 23)])
 def test_our_reader_gets_every_bit_back(tmp_path, shape):
     product = make_product(*shape)
-    mask, known = read_mod35(written(product, tmp_path)), product.arrays["threshold_mask"] != 255
+    mask, known = read_mod35(with_tests_levels(product, tmp_path)), product.arrays["threshold_mask"] != 255
     np.testing.assert_array_equal(mask.level, product.arrays["threshold_mask"])
     np.testing.assert_array_equal(mask.bits, product.arrays["test_bits"])
     np.testing.assert_array_equal(mask.applied[known], product.arrays["test_applied"][known] | 1)
@@ -50,10 +54,10 @@ def test_a_very_long_pass_is_stored_plain_with_the_same_values(tmp_path, monkeyp
         np.testing.assert_array_equal(*(SD(str(path)).select(name).get() for path in (plain, deflated)))
 
 
-def test_the_levels_can_follow_the_answer(tmp_path):
+def test_the_levels_follow_the_answer_by_default(tmp_path):
     product = make_product()
     cloudy, tests = product.arrays["cloudy"], product.arrays["threshold_mask"]
-    level = read_mod35(written(product, tmp_path, mod35_levels="cloudy")).level
+    level = read_mod35(written(product, tmp_path)).level
     np.testing.assert_array_equal(np.where(level == 255, 255, level < 2), cloudy)
     assert set(level[(cloudy == 1) & (tests == 0)]) == {0}
     assert set(level[(cloudy == 1) & (tests == 3)]) == {1}
@@ -95,7 +99,7 @@ def test_it_is_named_as_nasa_or_imapp_would(tmp_path, naming, source, name):
 def test_a_stations_own_masks_are_never_replaced_but_ours_is(tmp_path):
     for name in (IMAPP, NASA):
         (tmp_path / name).write_text("theirs")
-    first, second = (written(make_product(seed=seed), tmp_path, mod35_naming="imapp") for seed in (1, 2))
+    first, second = (with_tests_levels(make_product(seed=seed), tmp_path, mod35_naming="imapp") for seed in (1, 2))
     assert first == second == tmp_path / "MYD35_L2.A2017299.1910.061.2017299191501.hdf"
     np.testing.assert_array_equal(read_mod35(second).level, make_product(seed=2).arrays["threshold_mask"])
     assert [(tmp_path / name).read_text() for name in (IMAPP, NASA)] == ["theirs", "theirs"]

@@ -13,6 +13,7 @@ from streamproc.settings import Settings
 from tests.products.sample import START, full_modis_product, make_product, misr_product
 
 BOTH = pytest.mark.parametrize("make", [full_modis_product, misr_product])
+ROUNDED = {"cloud_probability": 0.001, "clear_sky_bt11": 0.04, "solar_zenith_angle": 0.01, "sensor_zenith_angle": 0.01}
 
 
 def written(product, folder, **settings):
@@ -23,7 +24,10 @@ def assert_holds(path, product):
     with netCDF4.Dataset(path) as file:
         file.set_auto_mask(False)
         for name, values in product.arrays.items():
-            np.testing.assert_array_equal(file[name][:], values, name, strict=True)
+            if name in ROUNDED:
+                np.testing.assert_allclose(file[name][:], values, 0, ROUNDED[name], err_msg=name, strict=True)
+            else:
+                np.testing.assert_array_equal(file[name][:], values, name, strict=True)
 
 
 @BOTH
@@ -45,7 +49,7 @@ def test_xarray_finds_coordinates_flags_and_provenance(tmp_path):
     )
     with xarray.open_dataset(written(product, tmp_path)) as dataset:
         assert dataset.cloudy.dims == ("y", "x")
-        assert set(dataset.cloudy.coords) == {"latitude", "longitude"}
+        assert set(dataset.cloudy.coords) == {"latitude", "longitude", "time"}
         np.testing.assert_array_equal(dataset.cloudy.isnull(), product.arrays["cloudy"] == 255)
         assert dataset.cloudy.flag_meanings == "clear cloudy"
         assert dataset.threshold_mask.flag_meanings == "cloudy uncertain probably_clear confident_clear"
@@ -62,6 +66,21 @@ def test_xarray_finds_coordinates_flags_and_provenance(tmp_path):
         assert dataset.product_format_version == 1
 
 
+def test_rounding_leaves_a_probability_on_its_side_of_a_half(tmp_path):
+    product = make_product(1, 5)
+    product.arrays["cloud_probability"][:] = [0, 0.49999, 0.5, 0.50001, 1]
+    with netCDF4.Dataset(written(product, tmp_path)) as file:
+        stored = file["cloud_probability"][0]
+    assert np.sign(stored - 0.5).tolist() == [-1, -1, 0, 1, 1]
+    assert stored[[0, -1]].tolist() == [0, 1]
+
+
+def test_a_degraded_scene_says_so(tmp_path):
+    product = make_product(lighting="mixed", warnings=["The solar bands are fill.", "No 12 µm band."])
+    with netCDF4.Dataset(written(product, tmp_path)) as file:
+        assert (file.lighting, file.warnings.splitlines()) == ("mixed", product.warnings)
+
+
 @BOTH
 def test_satpy_loads_the_mask_with_its_positions(make, tmp_path):
     from satpy import Scene
@@ -70,7 +89,7 @@ def test_satpy_loads_the_mask_with_its_positions(make, tmp_path):
     scene = Scene(reader="satpy_cf_nc", filenames=[written(product, tmp_path)])
     scene.load(["cloudy", "cloud_probability"])
     np.testing.assert_array_equal(scene["cloudy"].fillna(255), product.arrays["cloudy"])
-    np.testing.assert_array_equal(scene["cloud_probability"], product.arrays["cloud_probability"])
+    np.testing.assert_allclose(scene["cloud_probability"], product.arrays["cloud_probability"], atol=0.001)
     np.testing.assert_array_equal(scene["cloudy"].area.lats, product.arrays["latitude"])
     assert scene.start_time == START.replace(tzinfo=None)
     assert scene.sensor_names == {product.instrument}

@@ -25,12 +25,14 @@ def valid_item(product, folder, **settings):
 
 
 def test_it_lists_every_file_beside_it_and_the_cover_in_percent(tmp_path):
-    product = make_product()
+    product = make_product(lighting="night", warnings=["No 12 µm band."])
     product.arrays["cloudy"][:] = np.repeat([1, 0, 0, 0, 255], 12)
     item = valid_item(product, tmp_path, formats="netcdf,png,mod35")
     assert {Path(asset.get_absolute_href()) for asset in item.assets.values()} == set(tmp_path.glob("*.[nph]*[cgf]"))
     assert len(item.assets) == 3
     assert item.properties["eo:cloud_cover"] == 25
+    assert item.properties["streamproc:lighting"] == "night"
+    assert item.properties["streamproc:warnings"] == product.warnings
     assert item.datetime == product.start_time
 
 
