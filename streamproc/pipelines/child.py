@@ -56,22 +56,34 @@ class Child:
         return running[0].pid if running and not wait([running[0].sentinel], 0) else None
 
     def call(
-        self, function: str, *arguments: Any, publish: Callable[[Any], None] | None = None, timeout: float | None = None
+        self,
+        function: str,
+        *arguments: Any,
+        publish: Callable[[Any], None] | None = None,
+        ask: Callable[[Any], Any] | None = None,
+        timeout: float | None = None,
     ) -> Any:
-        """Run `package.module:function` in the child. With `publish`, it gets that as a keyword and may call it."""
+        """Run `package.module:function` in the child.
+
+        It gets `publish` and `ask` as keywords, if they are given, and may call them from any thread. Both run in this
+        process. The child waits for the answer of `ask`, and does not wait for `publish`.
+        """
+        callbacks = {name: given for name, given in (("publish", publish), ("ask", ask)) if given is not None}
         with self._lock:
             process, pipe = self._start()
             self._last_file.value = b""
             deadline = None if timeout is None else time.monotonic() + timeout
             try:
-                pipe.send((function, arguments, publish is not None))
+                pipe.send((function, arguments, list(callbacks)))
                 while True:
                     if not pipe.poll(None if deadline is None else max(0.0, deadline - time.monotonic())):
                         raise ChildTimedOut(f"gave up after {timeout:g} s", self._touched())
                     kind, value = pipe.recv()
-                    if kind != "published" or publish is None:
+                    if kind not in callbacks:
                         break
-                    publish(value)
+                    answer = callbacks[kind](value)
+                    if kind == "ask":
+                        pipe.send(answer)
             except (EOFError, ConnectionError):
                 self.close()
                 raise ChildDied(f"the process that read it {_ending(process)}", self._touched()) from None
@@ -133,18 +145,24 @@ def _serve(pipe: Connection, last_file: Any) -> None:
     _keep_freed_memory()
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     observe_files(lambda name: setattr(last_file, "value", os.fsencode(name)[: _NAME_BYTES - 1]))
-    sending = threading.Lock()
+    sending = threading.RLock()
 
     def send(kind: str, value: Any) -> None:
         with sending:
             pipe.send((kind, value))
 
+    def ask(question: Any) -> Any:
+        with sending:
+            send("ask", question)
+            return pipe.recv()
+
+    offered = {"publish": lambda value: send("publish", value), "ask": ask}
     while True:
         try:
-            function, arguments, publishes = pipe.recv()
+            function, arguments, callbacks = pipe.recv()
         except EOFError:
             return
-        keywords = {"publish": lambda value: send("published", value)} if publishes else {}
+        keywords = {name: offered[name] for name in callbacks}
         try:
             send("returned", pkgutil.resolve_name(function)(*arguments, **keywords))
         except StreamprocError as error:

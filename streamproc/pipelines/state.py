@@ -1,9 +1,13 @@
 """What is remembered between scenes, in the one format that Kafka tables, state folders and exports share."""
 
+import fcntl
 import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 import orjson
 from pydantic import BaseModel, ValidationError
@@ -13,6 +17,8 @@ from streamproc.messages import Scene
 
 STATE_FORMAT = 1
 REMEMBERED_SCENES = 512
+BACKGROUND_DAYS = 30
+"""A record of the clear-sky background is deleted once nobody has rewritten it for this long."""
 
 
 class _Stamp(BaseModel):
@@ -70,7 +76,11 @@ class StateFolder:
 
     def records(self, prefix: str = "") -> list[StateRecord]:
         """The records whose keys begin with `prefix`."""
-        return [self._read(path) for path in sorted(self.folder.glob(f"{quote(prefix, safe='')}*.json"))]
+        return [self._read(path) for path in self._paths(prefix)]
+
+    def keys(self) -> list[str]:
+        """Every key, also of a record that cannot be read."""
+        return [unquote(path.stem) for path in self._paths("")]
 
     def put(self, record: StateRecord) -> None:
         path = self._path(record.key)
@@ -83,10 +93,43 @@ class StateFolder:
                 os.fsync(file.fileno())
             partial.replace(path)
         except OSError as error:
+            with suppress(OSError):
+                partial.unlink()
             raise PassingFault(path, f"cannot store the state: {error.strerror}") from None
 
     def delete(self, key: str) -> None:
-        self._path(key).unlink(missing_ok=True)
+        self._remove(self._path(key))
+
+    def forget_stale(self, prefix: str, days: float) -> None:
+        """Delete the records whose keys begin with `prefix` and which were last written over `days` ago."""
+        for path in self._paths(prefix):
+            if path.stat().st_mtime < time.time() - days * 86400:
+                self._remove(path)
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Keep other commands waiting, so that none overwrites what this one learns in the meantime."""
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            descriptor = os.open(self.folder, os.O_RDONLY)
+        except OSError as error:
+            raise PassingFault(self.folder, f"cannot store the state: {error.strerror}") from None
+        try:
+            with suppress(OSError):  # some network file systems cannot lock a folder
+                fcntl.flock(descriptor, fcntl.LOCK_EX)
+            yield
+        finally:
+            os.close(descriptor)
+
+    def _paths(self, prefix: str) -> list[Path]:
+        return sorted(self.folder.glob(f"{quote(prefix, safe='')}*.json"))
+
+    @staticmethod
+    def _remove(path: Path) -> None:
+        try:
+            path.unlink(missing_ok=True)
+        except OSError as error:
+            raise PassingFault(path, f"cannot be deleted: {error.strerror}") from None
 
     def _path(self, key: str) -> Path:
         return self.folder / f"{quote(key, safe='')}.json"

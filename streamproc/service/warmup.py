@@ -4,14 +4,13 @@ import importlib
 import tempfile
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
 from streamproc.errors import InputError, SettingsError
 from streamproc.instruments.identify import identify
 from streamproc.instruments.registry import plan
-from streamproc.messages import ProductNotice, Scene
 from streamproc.pipelines.state import StateRecord
-from streamproc.service.monitoring.logs import about_scene, configure_logging
+from streamproc.service.agents.child_side import make_scene
+from streamproc.service.monitoring.logs import configure_logging
 from streamproc.settings import Settings
 
 _BAND_29, _FILL = 8, 65535
@@ -69,18 +68,9 @@ def _warm_misr(folder: Path, settings: Settings) -> None:
     _run(list(simulate_misr(folder, blocks=(20, 20), columns=16).files.values()), StateRecord(key=""), settings)
 
 
-def run_logged(
-    scene: Scene, state: StateRecord, settings: Settings, **options: Any
-) -> tuple[ProductNotice, StateRecord]:
-    from streamproc.pipelines.run import run_scene
-
-    with about_scene(scene.scene_id):
-        return run_scene(scene, state, settings, **options)
-
-
 def _run(paths: list[Path], state: StateRecord, settings: Settings) -> StateRecord:
     for scene in plan([identify(str(path), settings) for path in paths], settings):
-        _, state = run_logged(scene, state, settings, publish=lambda chunk: None)
+        state = make_scene(scene, state, settings, "0", publish=lambda chunk: None).state
     return state
 
 

@@ -13,18 +13,21 @@ from aiokafka.errors import KafkaError
 from streamproc.errors import StreamprocError
 from streamproc.feeds.runner import check_feeds, product_announcer, run_feeds
 from streamproc.messages import ProductNotice
+from streamproc.products.sites.file import current_sites
 from streamproc.service.agents.assembler import Assembler
+from streamproc.service.agents.background import BackgroundTable
 from streamproc.service.agents.children import Children
 from streamproc.service.agents.dead_letters import Postbox
 from streamproc.service.agents.intake import Intake
 from streamproc.service.agents.scene_agents import SceneAgent, SceneRunner
 from streamproc.service.embedded.broker import Broker, exit_on_signals
-from streamproc.service.kafka.app import Stream
+from streamproc.service.embedded.keeper import keep_running
+from streamproc.service.kafka.app import Stream, Table
 from streamproc.service.kafka.clients import BrokerError
 from streamproc.service.kafka.lag import LagWatch
 from streamproc.service.kafka.provision import create_topics
 from streamproc.service.kafka.publisher import Publisher, open_publisher
-from streamproc.service.kafka.stored_state import STATE_TABLES
+from streamproc.service.kafka.stored_state import IMAGER_TABLE, MISR_TABLE
 from streamproc.service.monitoring.health import Health
 from streamproc.service.monitoring.logs import Redactor
 from streamproc.service.monitoring.metrics import Metrics
@@ -63,8 +66,13 @@ class Worker:
         intake = Intake(settings, publisher, children)
         self.assembler = Assembler(settings, stream, children, intake, postbox)
         runner = SceneRunner(settings, stream, children.classifier)
-        agents = [SceneAgent(name, stream, runner, postbox, tell) for name in STATE_TABLES]
-        self._tables = [self.assembler.table, runner.attempts, *(agent.table for agent in agents)]
+        self._background = BackgroundTable(settings, stream)
+        agents = [
+            SceneAgent(IMAGER_TABLE, stream, runner, postbox, tell, self._background),
+            SceneAgent(MISR_TABLE, stream, runner, postbox, tell),
+        ]
+        self._tables: list[Table | BackgroundTable] = [self.assembler.table, runner.attempts, self._background]
+        self._tables += [agent.table for agent in agents]
         names = publisher.topics
         stream.agent("intake", names.granules, postbox.guard(intake.handle))
         stream.agent("assembler", names.files, postbox.guard(self.assembler.handle))
@@ -80,9 +88,11 @@ class Worker:
             feeds = asyncio.create_task(run_feeds(self.settings, self.publisher.announce, self.health.feed_problems))
             chores = [
                 self._join(),
-                self._watch_over(broker),
+                self._watch_over(),
+                *([self._keep(broker)] if broker else []),
                 self._prune(),
                 self.lag.follow(),
+                self._background.follow(),
                 self.assembler.sound_alarms(lambda: self.lag.intake_read_until),
                 page.follow(),
             ]
@@ -114,12 +124,16 @@ class Worker:
             await asyncio.sleep(0.05)
         log.info("Ready")
 
-    async def _watch_over(self, broker: Broker | None) -> None:
+    async def _keep(self, broker: Broker) -> None:
+        try:
+            await keep_running(broker, self.publisher.faults)
+        except StreamprocError as error:
+            raise WorkerFailed(str(error)) from None
+
+    async def _watch_over(self) -> None:
         while True:
             if reason := self.stream.crash_reason():
                 raise WorkerFailed(f"the stream has crashed: {reason!r}")
-            if broker is not None and broker.has_ended():
-                raise WorkerFailed(str(broker.failure("has stopped")))
             self._children.revive()
             self.health.observe()
             for table in self._tables:
@@ -163,6 +177,7 @@ async def _within(seconds: float, work: Awaitable[Any]) -> bool:
 def run_worker(settings: Settings, broker: Broker | None, errand: Errand | None = None) -> None:
     """Run until SIGTERM or Ctrl-C, or until the errand is done. An embedded broker is started and stopped too."""
     check_feeds(settings)
+    current_sites(settings)
     exit_on_signals()
     try:
         settings.data_dir.mkdir(parents=True, exist_ok=True)

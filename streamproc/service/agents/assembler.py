@@ -7,6 +7,8 @@ from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 
 from streamproc.errors import StreamprocError
+from streamproc.instruments.registry import missing
+from streamproc.messages import Scene
 from streamproc.service.agents import assembly_rules
 from streamproc.service.agents.children import Children
 from streamproc.service.agents.dead_letters import Postbox, cause_of
@@ -78,7 +80,7 @@ class Assembler:
                 if group.missing_required:
                     # After an outage the file may be there already, with its event yet to be sent or read.
                     due = max(due, lease.granted_at + min(self._settings.required_wait, _CATCH_UP_SECONDS))
-                if due <= (intake_read_until() if group.missing_required else time.time()):
+                if due <= (intake_read_until() if assembly_rules.waits_for_events(group) else time.time()):
                     self._alarmed[key] = group.due_at
                     await self._publisher.send(self._publisher.topics.files, key, Parcel(kind="alarm").to_bytes())
 
@@ -88,7 +90,7 @@ class Assembler:
         for refusal in parcel.refusals:
             again = announcement.id if announcement.reprocess else ""
             letter_id = digest(refusal.uri, refusal.fingerprint, refusal.cause, again)
-            if letter_id not in merged.seen:
+            if letter_id not in merged.seen and not assembly_rules.is_read_again(merged, refusal, announcement):
                 uris = list(dict.fromkeys([*(file.uri for file in merged.files), refusal.uri]))
                 about = {"file": refusal.uri, "scene_id": _scene_id(group), "event": announcement.event, "uris": uris}
                 await self._postbox.post(turn, id=letter_id, stage="file", cause=refusal.cause, **about)
@@ -103,12 +105,12 @@ class Assembler:
 
     async def _settle(self, turn: Turn, group: Assembly) -> Assembly:
         """The waiting is over: send the scenes on, or say why there are none."""
-        uris = [file.uri for file in group.files]
+        uris = list(dict.fromkeys(file.uri for file in group.files))
         done = group.model_copy(update={"due_at": None, "fault": "", "fault_since": None, "event": ""})
         if group.missing_required:
             if assembly_rules.absence_is_explained(group, self._settings):
                 return done
-            file = uris[0]
+            file = (group.unpaired or group.files)[0].uri
             cause = f"waited {self._settings.required_wait:g} s for {' and '.join(group.missing_required)}"
         else:
             try:
@@ -118,16 +120,32 @@ class Assembler:
                     return self._postponed(group, error)
                 file, cause = getattr(error, "file", None) or uris[0], cause_of(error)
             else:
-                stamp = {"arrived_at": group.arrived_at, "request": group.request, "revision": group.dispatches + 1}
-                for scene in scenes:
-                    stamped = scene.model_copy(update=stamp)
-                    await self._publisher.send(self._publisher.topics.scenes, scene.state_key, stamped.to_bytes())
-                reached("scene sent")
-                return done.model_copy(update={"dispatches": group.dispatches + 1})
+                return await self._dispatch(done, scenes)
         letter_id = digest(group.key, group.request, *((file.uri, file.fingerprint) for file in group.files))
         about = {"file": file, "scene_id": _scene_id(group), "event": group.event, "uris": uris}
         await self._postbox.post(turn, id=letter_id, stage="assembly", cause=cause, **about)
         return done
+
+    async def _dispatch(self, group: Assembly, scenes: list[Scene]) -> Assembly:
+        """Send the scenes that are whole and have changed. A reception that lacks a file has the group wait again."""
+        sent = {scene.scene_id: group.sent[scene.scene_id] for scene in scenes if scene.scene_id in group.sent}
+        waiting: dict[str, object] = {}
+        for scene in scenes:
+            if lacking := missing(scene.files, self._settings).required:
+                now = datetime.now(UTC)
+                due_at = now + timedelta(seconds=self._settings.required_wait)
+                waiting = {"unpaired": scene.files, "missing_required": lacking, "opened_at": now, "due_at": due_at}
+                continue
+            inputs = digest(group.request, *((file.uri, file.fingerprint) for file in scene.files))
+            # A group that an earlier release stored has only a count of its dispatches.
+            before, revision = sent.get(scene.scene_id, ("", 0 if group.sent else group.dispatches))
+            if inputs != before:
+                sent[scene.scene_id] = inputs, revision + 1
+                stamp = {"arrived_at": group.arrived_at, "request": group.request, "revision": revision + 1}
+                stamped = scene.model_copy(update=stamp)
+                await self._publisher.send(self._publisher.topics.scenes, scene.state_key, stamped.to_bytes())
+        reached("scene sent")
+        return group.model_copy(update={"dispatches": group.dispatches + bool(sent), "sent": sent} | waiting)
 
     async def _retry(self, turn: Turn, parked: Assembly, announcement: Announcement) -> Assembly | None:
         try:

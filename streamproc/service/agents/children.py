@@ -43,8 +43,14 @@ class WarmChild:
         self.revive()
         await asyncio.wrap_future(self._warming)
 
-    async def call(self, function: str, *arguments: Any, publish: Callable[[Any], None] | None = None) -> Any:
-        """`publish` is called on the event loop, while the child goes on working."""
+    async def call(
+        self,
+        function: str,
+        *arguments: Any,
+        publish: Callable[[Any], None] | None = None,
+        ask: Callable[[Any], Any] | None = None,
+    ) -> Any:
+        """`publish` is called on the event loop, while the child goes on working; `ask` on another thread."""
         loop = asyncio.get_running_loop()
 
         def relay(value: Any) -> None:
@@ -52,9 +58,8 @@ class WarmChild:
                 loop.call_soon_threadsafe(publish, value)
 
         self.revive()
-        call = partial(
-            self._call, function, *arguments, publish=publish and relay, timeout=self._settings.scene_timeout
-        )
+        options = {"publish": publish and relay, "ask": ask, "timeout": self._settings.scene_timeout}
+        call = partial(self._call, function, *arguments, **options)
         return await loop.run_in_executor(self._thread, call)
 
     def close(self) -> None:

@@ -14,6 +14,7 @@ from streamproc.service.agents.records import digest
 from streamproc.service.kafka.app import Handler
 from streamproc.service.kafka.clients import BrokerError, read_topics
 from streamproc.service.kafka.offsets import Interrupted, Lease, Turn
+from streamproc.service.kafka.oversized import refuse_stand_in
 from streamproc.service.kafka.publisher import Publisher
 from streamproc.service.monitoring.logs import Redactor, reached
 from streamproc.settings.service import KafkaSettings
@@ -70,6 +71,7 @@ class Postbox:
 
         async def guarded(turn: Turn) -> None:
             try:
+                refuse_stand_in(turn.message)
                 await handle(turn)
             except (Interrupted, KafkaError):
                 raise

@@ -1,13 +1,16 @@
 """The first agent: it looks at each announced file and passes it on under the key of its granule."""
 
 import asyncio
+import logging
 from collections import defaultdict
 from contextlib import suppress
 from datetime import UTC, datetime
 
 from streamproc.errors import InputError, StreamprocError
 from streamproc.feeds.envelopes import decode
+from streamproc.feeds.named_folders import is_by_product
 from streamproc.instruments.registry import group_key, recognise
+from streamproc.instruments.strangers import NotTaken
 from streamproc.readers.staging import file_status
 from streamproc.service.agents.children import Children
 from streamproc.service.agents.dead_letters import cause_of, event_text, record_id
@@ -20,6 +23,8 @@ from streamproc.settings import Settings
 
 MOST_FILES = 1000
 _KEPT_TEXT = 4200
+
+log = logging.getLogger(__name__)
 
 
 class Intake:
@@ -45,9 +50,13 @@ class Intake:
         parcels: dict[str, Parcel] = defaultdict(lambda: Parcel(kind="files", announcement=label))
         for uri in announcement.uris:
             turn.carry_on()
+            if is_by_product(uri):
+                continue
             try:
                 file = await self._children.read("streamproc.instruments.identify:identify", uri, self._settings)
                 parcels[group_key(file)].files.append(file)
+            except NotTaken as error:
+                log.info("%s", error)
             except StreamprocError as error:
                 if isinstance(error, MAY_PASS) and waited < patience(error, self._settings):
                     raise

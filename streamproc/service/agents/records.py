@@ -62,6 +62,10 @@ class Assembly(Message):
     request: str = ""
     dispatches: int = 0
     """How many times its scenes have been sent on."""
+    sent: dict[str, tuple[str, int]] = Field({})
+    """By scene id: a digest of the inputs that were last sent, and their revision."""
+    unpaired: list[SceneFile] = Field([])
+    """Files of a further reception that still lack a required partner."""
     refused: list[SceneFile] = Field([])
     """Files that already have a dead letter, so that their absence does not earn another."""
     event: str = ""

@@ -1,13 +1,16 @@
 """Reading and replacing the state in Kafka from outside a worker, and the export format."""
 
 import os
+import time
 from collections.abc import Mapping
 from pathlib import Path
 
 import orjson
+from aiokafka import ConsumerRecord
 
 from streamproc.errors import InputError
-from streamproc.pipelines.state import StateRecord
+from streamproc.pipelines.background import KEY_PREFIX
+from streamproc.pipelines.state import BACKGROUND_DAYS, StateRecord
 from streamproc.service.kafka.clients import Topics, read_topics, topics
 from streamproc.service.kafka.provision import create_topics
 from streamproc.service.kafka.publisher import open_publisher
@@ -17,23 +20,53 @@ from streamproc.text import decode_text
 LARGEST_RECORD = 500_000  # Kafka takes 1 MB
 REPLACE_STATE = ("streamproc", b"replace-state")
 EXPORT_FORMAT = 1
-STATE_TABLES = ("modis", "misr")
+IMAGER_TABLE, MISR_TABLE = "modis", "misr"
 
 
 def table_of(key: str) -> str:
     """The table that holds a state key. Every imager shares the one that was first made for MODIS."""
-    return "misr" if key.startswith("misr") else "modis"
+    return MISR_TABLE if key.startswith("misr") else IMAGER_TABLE
 
 
 def changelog_of(table: str, names: Topics) -> str:
-    return names.misr_changelog if table == "misr" else names.modis_changelog
+    return names.misr_changelog if table == MISR_TABLE else names.modis_changelog
 
 
 async def read_state(settings: KafkaSettings) -> list[StateRecord]:
+    """The class centres and NDAI thresholds, in order of key."""
     names = topics(settings)
-    records = await read_topics(settings, names.modis_changelog, names.misr_changelog)
-    latest = {record.key.decode(): record.value for record in records}
-    return [StateRecord.from_bytes(value, key) for key, value in sorted(latest.items()) if value]
+    return _decoded(await _read_latest(settings, names.modis_changelog, names.misr_changelog))
+
+
+async def read_background(settings: KafkaSettings) -> list[StateRecord]:
+    """Every writer's record of every tile of the clear-sky background, in order of key."""
+    return _decoded(await _read_tiles(settings))
+
+
+async def read_keys(settings: KafkaSettings) -> list[str]:
+    """Every key, the background's included, also of a record that cannot be read."""
+    names = topics(settings)
+    tables = await _read_latest(settings, names.modis_changelog, names.misr_changelog)
+    return [record.key.decode() for record in [*tables, *await _read_tiles(settings)]]
+
+
+def is_stale(record: ConsumerRecord) -> bool:
+    """Whether a record of the background has had its time. Kafka deletes it too, but only with its whole segment."""
+    return record.timestamp / 1000 < time.time() - BACKGROUND_DAYS * 86400
+
+
+async def _read_latest(settings: KafkaSettings, *changelogs: str) -> list[ConsumerRecord]:
+    latest = {record.key: record for record in await read_topics(settings, *changelogs)}
+    return [latest[key] for key in sorted(latest) if latest[key].value]
+
+
+async def _read_tiles(settings: KafkaSettings) -> list[ConsumerRecord]:
+    latest = await _read_latest(settings, topics(settings).background_changelog)
+    return [record for record in latest if not is_stale(record)]
+
+
+def _decoded(records: list[ConsumerRecord]) -> list[StateRecord]:
+    return [StateRecord.from_bytes(record.value, record.key.decode()) for record in records]
 
 
 async def replace_state(settings: KafkaSettings, records: Mapping[str, StateRecord | None]) -> None:
@@ -45,6 +78,9 @@ async def replace_state(settings: KafkaSettings, records: Mapping[str, StateReco
     await create_topics(settings)
     async with open_publisher(settings) as publisher:
         for key, value in values.items():
+            if key.startswith(KEY_PREFIX):  # every worker follows this changelog
+                await publisher.send(publisher.topics.background_changelog, key, value)
+                continue
             await publisher.send(changelog_of(table_of(key), publisher.topics), key, value)
             await publisher.send(publisher.topics.scenes, key, value or b"", headers=[REPLACE_STATE])
 
