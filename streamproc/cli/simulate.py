@@ -13,7 +13,12 @@ from streamproc.simulate.modis_climates import CLIMATES
 
 _SHARE = click.FloatRange(0, 1)
 _ORBITS_IN_A_REPEAT = 233  # Terra is back over the same path after 16 days
-_MISR_OPTIONS = ("path", "orbit", "blocks")
+_IMAGER_OPTIONS = ("scans", "columns", "platform", "climate", "lighting", "snow", "centre", "start_time", "deflate")
+_OWN_OPTIONS = {
+    "modis": (*_IMAGER_OPTIONS, "new_snow", "fine", "mod35", "naming"),
+    "viirs": (*_IMAGER_OPTIONS, "layout", "granules", "whole_swath", "aggregate", "packed", "archive"),
+    "misr": ("path", "orbit", "blocks"),
+}
 
 # A scene's files, the name for its truth (that of one of them, by which `compare` finds it), and the truth.
 Written = tuple[list[Path], str, Mapping[str, Any]]
@@ -24,41 +29,52 @@ def _one_of(*words: str) -> click.Choice[str]:
 
 
 @click.command()
-@click.argument("instrument", type=_one_of("modis", "misr"), default="modis")
+@click.argument("instrument", type=_one_of(*_OWN_OPTIONS), default="modis")
 @click.option("--out", type=click.Path(path_type=Path), default="granules", show_default=True, help="Folder.")
 @click.option("--seed", type=int, default=0, help="Chooses the ground and the weather.")
 @click.option("--passes", type=click.IntRange(1), default=1, help="Passes over the same place, as the weather moves.")
 @click.option("--cloud-cover", type=_SHARE, help="The cloudy share of the scene.")
 @click.option(
-    "--scans", type=click.IntRange(1, 3000), help="MODIS: scans of 10 rows; a granule has 203.  [default: 20]"
+    "--scans",
+    type=click.IntRange(1, 3000),
+    help="Scans in a granule. A real one has 203 (MODIS), 48 (VIIRS SDR) or 202 (L1B).  [default: 20; VIIRS: 12]",
 )
-@click.option("--columns", type=click.IntRange(5, 4096), help="MODIS: a narrow swath is quicker.  [default: 1354]")
-@click.option("--platform", type=_one_of("Terra", "Aqua"), help="MODIS.  [default: Terra]")
-@click.option("--climate", type=_one_of(*CLIMATES), help="MODIS.  [default: mixed]")
-@click.option("--lighting", type=_one_of("day", "night", "terminator"), help="MODIS.  [default: day]")
-@click.option("--snow", type=_SHARE, help="MODIS: the share of the land under snow.  [default: by climate]")
-@click.option("--new-snow", type=_SHARE, help="MODIS: a further share, on which snow falls before the last pass.")
-@click.option("--centre", type=(float, float), metavar="LAT LON", help="MODIS.  [default: by climate]")
+@click.option("--columns", type=click.IntRange(5, 4096), help="A narrow swath is quicker.  [default: the full width]")
 @click.option(
-    "--start-time", type=click.DateTime(["%Y-%m-%dT%H:%M", "%Y-%m-%dT%H:%M:%S"]), metavar="TIME", help="MODIS: UTC."
+    "--platform",
+    type=_one_of("Terra", "Aqua", "NOAA-20", "NOAA-21", "Suomi-NPP"),
+    help="[default: Terra; VIIRS: NOAA-20]",
 )
+@click.option("--climate", type=_one_of(*CLIMATES), help="[default: mixed]")
+@click.option("--lighting", type=_one_of("day", "night", "terminator"), help="[default: day]")
+@click.option("--snow", type=_SHARE, help="The share of the land under snow.  [default: by climate]")
+@click.option("--centre", type=(float, float), metavar="LAT LON", help="[default: by climate]")
+@click.option("--start-time", type=click.DateTime(["%Y-%m-%dT%H:%M", "%Y-%m-%dT%H:%M:%S"]), metavar="TIME", help="UTC.")
+@click.option("--deflate", is_flag=True, default=None, help="Compress the files, as the archives do.")
+@click.option("--new-snow", type=_SHARE, help="MODIS: a further share, on which snow falls before the last pass.")
 @click.option("--fine", is_flag=True, default=None, help="MODIS: also write the 250 m and 500 m files.")
 @click.option("--mod35", is_flag=True, default=None, help="MODIS: also write the truth as a MOD35 file.")
-@click.option("--deflate", is_flag=True, default=None, help="MODIS: compress the files, as NASA's archive does.")
 @click.option("--naming", type=_one_of("nasa", "imapp"), help="MODIS.  [default: nasa]")
+@click.option("--layout", type=_one_of("sdr", "l1b"), help="VIIRS: NOAA's files or NASA's.  [default: sdr]")
+@click.option("--granules", type=click.IntRange(1, 70), help="VIIRS: consecutive granules in a pass.  [default: 1]")
+@click.option("--whole-swath", is_flag=True, default=None, help="VIIRS: spread the --columns from edge to edge.")
+@click.option("--aggregate", is_flag=True, default=None, help="VIIRS SDR: stack a pass's granules in each file.")
+@click.option("--packed", is_flag=True, default=None, help="VIIRS SDR: put all bands and the positions in one file.")
+@click.option("--archive", is_flag=True, default=None, help="VIIRS SDR: big-endian, with a user block, as NOAA's are.")
 @click.option("--path", type=click.IntRange(1, 233), help="MISR.  [default: that of the orbit]")
 @click.option("--orbit", type=click.IntRange(995, 999_999), default=13257, show_default=True, help="MISR.")
 @click.option("--blocks", type=(int, int), default=(20, 22), show_default=True, metavar="FIRST LAST", help="MISR.")
 def simulate(instrument: str, out: Path, passes: int, **options: Any) -> None:
-    """Write simulated MODIS (the default) or MISR files, and print their paths.
+    """Write simulated MODIS (the default), VIIRS or MISR files, and print their paths.
 
+    Of the options that name no instrument, MISR takes only --out, --seed, --passes and --cloud-cover.
     Each scene's truth goes to OUT/truth, as a reference for `streamproc compare`.
     """
     from streamproc.simulate.truth import write_truth
 
     given = _options_of(instrument, options)
     try:
-        for files, name, truth in (_modis if instrument == "modis" else _misr)(out, passes, **given):
+        for files, name, truth in {"modis": _modis, "viirs": _viirs, "misr": _misr}[instrument](out, passes, **given):
             for file in files:
                 click.echo(bytes(file))
             write_truth(out / "truth" / f"{name}.nc", truth)
@@ -69,7 +85,7 @@ def simulate(instrument: str, out: Path, passes: int, **options: Any) -> None:
 def _options_of(instrument: str, options: dict[str, Any]) -> dict[str, Any]:
     context, kept = click.get_current_context(), {}
     for name, value in options.items():
-        if name in ("seed", "cloud_cover") or (name in _MISR_OPTIONS) == (instrument == "misr"):
+        if name in ("seed", "cloud_cover", *_OWN_OPTIONS[instrument]):
             kept[name] = value
         elif context.get_parameter_source(name) is ParameterSource.COMMANDLINE:
             raise SettingsError(f"--{name.replace('_', '-')} does not apply to {instrument.upper()}")
@@ -81,6 +97,14 @@ def _modis(out: Path, passes: int, **options: Any) -> Iterator[Written]:
 
     for scene in simulate_passes(out, passes, **options):
         yield list(scene.files.values()), scene.files["l1b"].stem, scene.truth
+
+
+def _viirs(out: Path, passes: int, **options: Any) -> Iterator[Written]:
+    from streamproc.simulate.viirs import simulate_viirs
+
+    for number in range(passes):
+        for scene in simulate_viirs(out, pass_number=number, **options):
+            yield scene.paths, scene.name, scene.truth
 
 
 def _misr(out: Path, passes: int, seed: int, orbit: int, **options: Any) -> Iterator[Written]:

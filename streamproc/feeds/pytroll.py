@@ -6,10 +6,13 @@ from datetime import UTC, datetime
 from typing import Any
 
 from streamproc.feeds.name_filter import may_be_granule
-from streamproc.instruments.registry import group_key, recognise
+from streamproc.instruments.base import BY_PRODUCT
+from streamproc.instruments.registry import group_key, instruments, recognise
 from streamproc.messages import Arrival, ProductNotice
 
 _PRODUCER = "streamproc"
+# Pytroll calls the other satellites as we do.
+_PLATFORM_NAMES = {"Terra": "EOS-Terra", "Aqua": "EOS-Aqua"}
 # Pytroll names the machine that wrote a file; its readers, like us, expect to find the same path mounted.
 _ON_A_HOST = re.compile(r"^(?:file|local|ssh|scp|sftp)://[^/]*(?=/)", re.IGNORECASE)
 _CACHES = re.compile(r"^(?:(?:simple|file|block)cache(?:://)?::)+", re.IGNORECASE)
@@ -22,15 +25,17 @@ def arrivals_in(message_type: str, body: Any, now: datetime) -> list[Arrival]:
     if body.get("producer") == _PRODUCER:
         return []
     granules: dict[str, list[str]] = {}
-    unknown = []
+    unknown, known = [], False
     for uri in dict.fromkeys(map(_plain, _uris(body))):
         # A granule inside an archive (zip://NAME::...) cannot be read, but it deserves a dead letter that says so.
         if named := recognise(uri) or recognise(uri.partition("::")[0]):
-            granules.setdefault(group_key(named), []).append(uri)
+            known = True
+            if named.kind != BY_PRODUCT:
+                granules.setdefault(group_key(named), []).append(uri)
         elif may_be_granule(uri) and _is_our_level_1(body):
             unknown.append(uri)
     # Beside known names, unknown ones are by-products such as the calibrator file.
-    sets = list(granules.values()) or ([unknown] if unknown else [])
+    sets = list(granules.values()) or ([unknown] if unknown and not known else [])
     if message_type == "file":
         return [Arrival(uri=uri, announced_at=now) for uris in sets for uri in uris]
     return [Arrival(uris=uris, announced_at=now) for uris in sets]
@@ -41,7 +46,7 @@ def product_body(notice: ProductNotice) -> dict[str, Any]:
     return {
         "uri": notice.path,
         "uid": notice.path.rpartition("/")[2],
-        "platform_name": f"EOS-{notice.platform}",
+        "platform_name": _PLATFORM_NAMES.get(notice.platform, notice.platform),
         "sensor": notice.instrument,
         "start_time": notice.start_time.astimezone(UTC),
         "end_time": notice.end_time.astimezone(UTC),
@@ -74,4 +79,5 @@ def _plain(uri: str) -> str:
 
 def _is_our_level_1(body: dict[str, Any]) -> bool:
     sensors = str(body.get("sensor", "")).lower()
-    return ("modis" in sensors or "misr" in sensors) and "1" in str(body.get("data_processing_level", "1"))
+    ours = any(name in sensors for name in instruments())
+    return ours and "1" in str(body.get("data_processing_level", "1"))
