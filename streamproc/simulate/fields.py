@@ -2,6 +2,7 @@
 drawn piece by piece, at any resolution, without seams."""
 
 import zlib
+from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -39,6 +40,11 @@ def fractal(points: Field, seed: int | str, largest_km: float, smallest_km: floa
 def swirl(points: Field, seed: int | str, scale_km: float, reach_km: float) -> Field:
     """`points` pushed about by a smooth flow. A field drawn there is sheared into bands and hooks, as wind does."""
     return points + reach_km * np.stack([fractal(points, f"{seed}/{a}", scale_km, scale_km / 2, 0.35) for a in "xyz"])
+
+
+def exceeded_on(share: float) -> float:
+    """What a `fractal` field exceeds on `share` of its area."""
+    return NormalDist().inv_cdf(1 - share) if 0 < share < 1 else 100.0 * (0.5 - share)
 
 
 def ramp(values: Field, start: float, stop: float) -> Field:

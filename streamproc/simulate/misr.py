@@ -14,8 +14,9 @@ from streamproc.errors import SettingsError
 from streamproc.instruments.misr.grid import COLUMNS, UNIT_BLOCKS, Blocks, block_offset, frame_offset
 from streamproc.instruments.misr.l1b2 import HIDDEN, LINES, OCEAN, OUTSIDE, SAMPLES
 from streamproc.instruments.misr.names import BLOCKS, CAMERAS, PATHS, PROJECTIONS, Projection, path_of
+from streamproc.simulate import CLOUDY_DEPTH
 from streamproc.simulate.misr_files import Storage, encode, file_name, write_l1b2
-from streamproc.simulate.misr_world import CLOUDY_DEPTH, World
+from streamproc.simulate.misr_world import World
 
 SWATH_COLUMNS = 344
 _WIDEST, _MOST_BLOCKS = 448, 9

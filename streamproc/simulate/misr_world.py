@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from streamproc.simulate import CLOUDY_DEPTH
 from streamproc.simulate.fields import Field, fractal, plane, ramp, swirl
 
 SAMPLE_KM = 0.275
 VIEW_DEGREES = {"DF": 70.5, "CF": 60.0, "BF": 45.6, "AF": 26.1, "AN": 0.0}
-CLOUDY_DEPTH = 0.3
-"""A pixel is truly cloudy from this optical depth."""
 
 _SUNLIGHT = 235.0  # W m-2 sr-1 um-1 from a white surface, with the sun some 30 degrees high
 _NOISE = 0.25

@@ -4,8 +4,8 @@ import numpy as np
 
 from streamproc.simulate.fields import Field
 from streamproc.simulate.modis_bands import THERMAL_BANDS, Centre
+from streamproc.simulate.world.climates import LAPSE_KELVIN_PER_KM
 
-LAPSE_KELVIN_PER_KM = 6.5
 COLDEST_AIR = 212.0
 BT11 = THERMAL_BANDS.index("31")
 

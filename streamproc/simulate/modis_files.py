@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from streamproc.products.formats.hdfeos import SwathField, SwathLayout, SwathWriter
 from streamproc.simulate.fields import Field
 from streamproc.simulate.modis_bands import FINE_BANDS, SOLAR_BANDS, THERMAL_BANDS, Instrument
-from streamproc.simulate.modis_orbit import DETECTORS, View
+from streamproc.simulate.modis_orbit import DETECTORS
 from streamproc.simulate.modis_radiance import Radiances
-from streamproc.simulate.modis_world import Ground
+from streamproc.simulate.world.orbit import View
+from streamproc.simulate.world.terrain import Ground
 
 _NAMES = {
     "l1b": ("021KM", "1000m"),

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from streamproc.algorithms.ml.classes import SceneType
 from streamproc.products.formats.mod35 import write_mod35
 from streamproc.products.product import Product
-from streamproc.simulate.modis_orbit import View
-from streamproc.simulate.modis_world import CLOUDY_DEPTH, DESERT, SNOW, WATER, Ground
+from streamproc.simulate import CLOUDY_DEPTH
+from streamproc.simulate.world.orbit import View
+from streamproc.simulate.world.terrain import DESERT, SNOW, WATER, Ground
 
 _ANGLES = ("solar_zenith", "solar_azimuth", "sensor_zenith", "sensor_azimuth")
 _LEVEL_DEPTHS = (2 * CLOUDY_DEPTH, CLOUDY_DEPTH, CLOUDY_DEPTH / 3)
@@ -34,7 +35,9 @@ class TrueMask:
         """The next whole scans."""
         day, surface = truth["day"], truth["surface"]
         level = np.sum([truth["optical_depth"] < depth for depth in _LEVEL_DEPTHS], axis=0)
-        background = np.select([ground.land_sea == 2, surface == WATER, surface == DESERT], [1, 0, 2], 3)
+        background = np.select(
+            [ground.land_sea == 2, (surface == WATER) | truth["sea_ice"], surface == DESERT], [1, 0, 2], 3
+        )
         applied, found = np.zeros((2, *day.shape), np.int64)
         for kind, (by_day, by_night) in _FINDERS.items():
             bit = 1 << np.where(day, by_day, by_night)

@@ -1,116 +1,25 @@
-"""Where a simulated MODIS looks, and where the sun stands: a circular orbit over a round Earth."""
-
-from dataclasses import dataclass
+"""MODIS's orbit and scan."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streamproc.readers.geometry.sphere import EARTH_RADIUS_KM
-from streamproc.simulate.fields import Field
+from streamproc.simulate.world.orbit import ScannerOrbit, Vectors, View, local_axes  # noqa: F401
 
 EARTH_KM = EARTH_RADIUS_KM
 DETECTORS = 10
 FULL_WIDTH = 1354
-_PIXEL_ANGLE = 1 / 705.0
-
-Vectors = NDArray[np.float64]
-
-
-@dataclass(frozen=True)
-class View:
-    """Some pixels. Angles are in degrees; vectors are Earth-centred, with the three components first."""
-
-    points: Field
-    """Positions in km."""
-    sunward: Field
-    """The step along the ground, in km, towards the sun for each km of height."""
-    latitude: Field
-    longitude: Field
-    solar_zenith: Field
-    solar_azimuth: Field
-    sensor_zenith: Field
-    sensor_azimuth: Field
-    range_km: Field
-    sun_cosine: Field
-    view_cosine: Field
-    facet_cosine: Field
-    """Cosine of the tilt of the water facet that would mirror the sun into the sensor."""
+_HEIGHT_KM = 705.0
+_PIXEL_ANGLE = 1 / _HEIGHT_KM
 
 
-def local_axes(latitude: float, longitude: float) -> tuple[Vectors, Vectors, Vectors]:
-    """Up, east and north at a place."""
-    lat, lon = np.radians([latitude, longitude])
-    up = np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-    east = np.array([-np.sin(lon), np.cos(lon), 0.0])
-    return up, east, np.cross(up, east)
-
-
-class Orbit:
-    """A pass whose middle is over `centre`. A narrow swath is the middle of the full one.
-
-    The figures are MODIS's. Another scanner overrides them, and `angles`.
-    """
-
+class Orbit(ScannerOrbit):
     detectors = DETECTORS
-    orbit_km = EARTH_KM + 705.0
+    orbit_km = EARTH_RADIUS_KM + _HEIGHT_KM
     inclination = float(np.radians(98.2))
     scan_km = 10.0
-
-    def __init__(
-        self, centre: tuple[float, float], scans: int, columns: int, northbound: bool, sun: tuple[float, float]
-    ) -> None:
-        """`sun` is its zenith and azimuth at the centre."""
-        up, east, north = local_axes(*centre)
-        # Beyond the orbit's highest latitude the track is simply taken due west.
-        eastward = max(-1.0, np.cos(self.inclination) / max(np.cos(np.radians(centre[0])), 1e-9))
-        ahead = eastward * east + np.sqrt(1 - eastward**2) * (north if northbound else -north)
-        zenith, azimuth = np.radians(sun)
-        self._sun = np.cos(zenith) * up + np.sin(zenith) * (np.sin(azimuth) * east + np.cos(azimuth) * north)
-        self._axes = np.stack([up, ahead, np.cross(up, ahead)], axis=1)
-        self._scans = scans
-
-        # One scan, as seen from the satellite (up, ahead, left). Scans overlap towards the edges: the bow tie.
-        across, along = self.angles(columns)
-        self._look = np.stack([-np.cos(along) * np.cos(across), np.sin(along), np.cos(along) * np.sin(across)])
-        down = -self.orbit_km * self._look[0]
-        self._range = down - np.sqrt(down**2 - self.orbit_km**2 + EARTH_KM**2)
-        self._ground = self._look * self._range
-        self._ground[0] += self.orbit_km
+    widest_angle = (FULL_WIDTH - 1) / 2 * _PIXEL_ANGLE
 
     def angles(self, columns: int) -> tuple[Vectors, Vectors]:
-        """Radians from nadir: across the track (columns), and along it (detectors, columns)."""
         across = (np.arange(columns) - (columns - 1) / 2) * _PIXEL_ANGLE * min(1, FULL_WIDTH / columns)
         along = (np.arange(DETECTORS)[:, None] - (DETECTORS - 1) / 2) * _PIXEL_ANGLE + 0 * across
         return across, along
-
-    def view(self, rows: NDArray[np.intp], columns: NDArray[np.intp] | slice = slice(None)) -> View:
-        arc = (rows[:, None] // self.detectors - (self._scans - 1) / 2) * self.scan_km / EARTH_KM
-        cos, sin, detectors = np.cos(arc), np.sin(arc), rows % self.detectors
-
-        def earth_fixed(vectors: Vectors) -> Vectors:
-            up, ahead, left = vectors[:, :, columns][:, detectors]
-            return np.einsum("ij,j...->i...", self._axes, [up * cos - ahead * sin, up * sin + ahead * cos, left])
-
-        exact = earth_fixed(self._ground)
-        up = (exact / EARTH_KM).astype(np.float32)
-        sensor = -earth_fixed(self._look).astype(np.float32)
-        sun = self._sun.astype(np.float32)[:, None, None]
-        sun_cosine, view_cosine = (np.clip(np.sum(up * towards, axis=0), -1, 1) for towards in (sun, sensor))
-
-        def azimuth(towards: Field, cosine: Field) -> Field:
-            return np.degrees(np.arctan2(up[0] * towards[1] - up[1] * towards[0], towards[2] - up[2] * cosine))
-
-        return View(
-            points=exact.astype(np.float32),
-            sunward=(sun - up * sun_cosine) / np.maximum(sun_cosine, 0.2),
-            latitude=np.degrees(np.arctan2(exact[2], np.hypot(exact[0], exact[1]))).astype(np.float32),
-            longitude=np.degrees(np.arctan2(exact[1], exact[0])).astype(np.float32),
-            solar_zenith=np.degrees(np.arccos(sun_cosine)),
-            solar_azimuth=azimuth(sun, sun_cosine),
-            sensor_zenith=np.degrees(np.arccos(view_cosine)),
-            sensor_azimuth=azimuth(sensor, view_cosine),
-            range_km=self._range[:, columns][detectors].astype(np.float32),
-            sun_cosine=sun_cosine,
-            view_cosine=view_cosine,
-            facet_cosine=(sun_cosine + view_cosine) / np.maximum(np.linalg.norm(sun + sensor, axis=0), 1e-3),
-        )

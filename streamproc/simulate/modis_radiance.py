@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamproc.simulate.fields import Field
+from streamproc.algorithms.swath import SOLAR_ROLES, WAVELENGTHS
+from streamproc.simulate.fields import Field, ramp
 from streamproc.simulate.modis_air import (
     BT11,
     COLDEST_AIR,
     DIMMING,
-    LAPSE_KELVIN_PER_KM,
     SCALE_KM,
     black_surface,
     by_band,
@@ -21,13 +21,18 @@ from streamproc.simulate.modis_air import (
     seen_through,
 )
 from streamproc.simulate.modis_bands import FINE_BANDS, MODELLED_BANDS, Centre, Instrument
-from streamproc.simulate.modis_climates import Climate
-from streamproc.simulate.modis_orbit import View
-from streamproc.simulate.modis_world import HIGH, SNOW, WATER, Ground, Sky
+from streamproc.simulate.world.climates import LAPSE_KELVIN_PER_KM, Climate
+from streamproc.simulate.world.haze import haze, scattering_cosine
+from streamproc.simulate.world.orbit import View
+from streamproc.simulate.world.terrain import SNOW, WATER, Ground
+from streamproc.simulate.world.weather import HIGH, LOW, Sky
 
 _SUNLIT = slice(0, 4)  # the thermal bands at 3.7-4 um, which also see reflected sunlight
 _GLOW = slice(len(MODELLED_BANDS), None)  # that sunlight, as radiance under an overhead sun, follows the reflectances
 _VAPOUR = slice(FINE_BANDS, len(MODELLED_BANDS))
+_HAZY = slice(0, 4)  # the bands short enough for the air to scatter
+_HAZY_MICROMETRES = np.array([WAVELENGTHS[role] for role in SOLAR_ROLES[_HAZY]], np.float32)[:, None, None]
+_USUAL_VIEW_COSINE = 0.9  # of the published centres
 _HALF_REFLECTING_DEPTH = 7.0
 _SLOPE_VARIANCE = 0.035  # of the sea under a 6 m/s wind (Cox and Munk)
 _SEA_AIR = 0.35  # how far the air over the sea is on its way from the climate's humidity to the Sahel's
@@ -36,6 +41,12 @@ _WATER_ABSORPTION = by_band(1.15, b20=0.6, b21=0.65, b22=0.65, b23=0.65, b24=0.7
 _ICE_ABSORPTION = by_band(1.17, b20=0.75, b21=0.8, b22=0.8, b23=0.8, b24=0.85, b25=0.85, b29=0.82, b30=0.8, b31=1)
 _WATER_REFLECTS = by_band(0, b20=0.2, b21=0.17, b22=0.17, b23=0.16, b29=0.015)
 _ICE_REFLECTS = by_band(0, b20=0.02, b21=0.02, b22=0.02, b23=0.02)
+# A deep ice cloud has no sharp top. A band that it absorbs weakly looks further in, where it is warmer.
+_ICE_TOP_KELVIN = by_band(0, b20=4, b21=3.5, b22=3.5, b23=3, b29=0.8, b31=0.3)
+_INVERSION_KM = 0.4
+# Kelvin that water and snow would lose if seen edge on, where they mirror the cold sky; and that a bare field loses.
+_GRAZING_KELVIN = by_band(14, b20=11, b21=11, b22=11, b23=11, b32=19)
+_BARE_FIELD_KELVIN = by_band(0, b20=0.35, b21=0.25, b22=0.25, b23=0.25, b29=0.3, b31=0.08)
 # At 3.7-4 um the centres hold sunlight. Without it a black cloud would read this far above its 11 um temperature.
 _CLOUD_IN_THE_DARK = by_band(0.5, b23=-3)
 # Sunlight that a perfect reflector would return through the clear air: reflectance, then radiance at 3.7-4 um.
@@ -68,6 +79,10 @@ class Optics:
             # Only a trace of the centres' 1.38 um signal can come from the ground.
             sunlit = self._sunlit(centre, black + shift)
             sunlit[_GLOW.start - 1] *= 0.6
+            # The centre was seen through air, which is taken off here and put back for each pixel's own angles.
+            sun, seen = np.array([[centre.sun_cosine], [_USUAL_VIEW_COSINE]], np.float32)
+            air, passed = haze(_HAZY_MICROMETRES, sun, seen, -sun * seen, np.zeros_like(sun))
+            sunlit[_HAZY] = np.maximum(sunlit[_HAZY] - air, 0) / passed
             return np.concatenate([sunlit, centre.texture, shift]).ravel()
 
         water, snow = surface("winter", 1, -0.2, own_86=0.35), surface("winter", 5, 0)
@@ -110,30 +125,45 @@ class Optics:
         weights = ground.shares[:, None] * np.stack([1 - ground.variety, ground.variety])
         mixed = np.einsum("bs,syx->byx", self._surfaces, weights.reshape(-1, *ground.variety.shape))
         surface, texture, shift = np.split(mixed, [len(_CLEAR_PATH), len(_CLEAR_PATH) + FINE_BANDS])
-        reflected, bare, through = self._sunlight(view, ground, sky, surface)
+        kelvin = self._cloud_kelvin(ground, sky)
+        # What a water cloud reflects at 3.7-4 um it cannot emit. Large drops reflect less, and so do frozen ones.
+        mirroring = sky.droplets**2 * (0.2 + 0.8 * ramp(kelvin, 233, 253))
+        mirroring[HIGH:] = sky.droplets**2
+        reflected, bare, through = self._sunlight(view, ground, sky, surface, mirroring)
         sun = np.maximum(view.sun_cosine, 0)
         # Broken water cloud is rough, a deep or icy one smooth.
         water_depth = sky.depth[:HIGH].sum(axis=0)
         rough = 0.015 + 0.3 * water_depth / (water_depth + 0.3) / (1 + water_depth / 5) / (1 + sky.depth[HIGH:].sum(0))
         texture = np.hypot(0.8 * texture * through, rough * (reflected - bare)[:FINE_BANDS])
-        thermal = self._heat(view, ground, sky, shift)
+        thermal = self._heat(view, ground, sky, shift, kelvin, mirroring)
         thermal[_SUNLIT] += reflected[_GLOW] * sun
         return Radiances(reflected[: _GLOW.start] * sun, texture * sun, thermal)
 
-    def _sunlight(self, view: View, ground: Ground, sky: Sky, surface: Field) -> tuple[Field, Field, Field]:
+    def _cloud_kelvin(self, ground: Ground, sky: Sky) -> Field:
+        """At the top of each layer. Water cloud rides over the hills, and ice cloud keeps its height."""
+        kelvin = ground.air_kelvin - LAPSE_KELVIN_PER_KM * sky.top_km
+        kelvin[HIGH:] += LAPSE_KELVIN_PER_KM * ground.height_km
+        kelvin[LOW] -= ground.inversion_kelvin * np.exp(-sky.top_km[LOW] / _INVERSION_KM)
+        return np.maximum(kelvin, COLDEST_AIR - 12 * self._humidity)
+
+    def _sunlight(
+        self, view: View, ground: Ground, sky: Sky, surface: Field, mirroring: Field
+    ) -> tuple[Field, Field, Field]:
         """What is reflected, what would be without the cloud, and the share of the ground that shows through."""
         sun, facet = np.maximum(view.sun_cosine, 0.05), np.maximum(view.facet_cosine, 0.1) ** 2
         glint = 0.022 * np.exp((1 - 1 / facet) / _SLOPE_VARIANCE) / (4 * _SLOPE_VARIANCE * sun * view.view_cosine)
         path = _CLEAR_PATH[:, None, None]
         surface *= ground.brightness
         surface += path * (glint / facet**2 * ground.shares[WATER])
-        # Haze brightens the short wavelengths along slant paths, and vapour darkens its own bands.
-        haze = np.array([0.012, 0.005, 0.04, 0.02], np.float32)[:, None, None]
-        surface[:4] += haze * (1 / view.view_cosine - 1) * (1 - ground.shares[SNOW])
+        air, clear = haze(_HAZY_MICROMETRES, sun, view.view_cosine, scattering_cosine(view), ground.height_km)
+        surface[_HAZY] *= clear
+        # Vapour darkens its own bands.
         vapour = np.array([0.2, 0.8, 0.6, 2.0], np.float32)[:, None, None]
         surface[_VAPOUR] *= np.exp(vapour * (1 - ground.humidity + 0.2 * ground.height_km))
         shade = sky.shading_depth / (sky.shading_depth + 4) / (1 + sky.depth.sum(axis=0))
         reflected = surface * (1 - 0.65 * shade * (1 - 0.6 * ground.shares[WATER]))
+        reflected[_HAZY] += air * (1 - 0.2 * shade)
+        surface[_HAZY] += air
 
         through = np.ones_like(sun)
         slant = 0.45 / np.sqrt(sun) + 0.45 / np.sqrt(view.view_cosine)
@@ -145,8 +175,8 @@ class Optics:
             depth = sky.depth[layer] * slant
             passed = half / (half + depth)
             own = deep * (1 - passed)
-            own[5:FINE_BANDS] *= sky.droplets
-            own[_GLOW] *= sky.droplets**2
+            own[5:FINE_BANDS] *= sky.droplets**0.6
+            own[_GLOW] *= mirroring[layer]
             own[_GLOW.start - 1] *= (sky.top_km[layer] / np.float32((2.0, 4.0, 9.5, 10.0)[layer])) ** 1.5
             if layer < HIGH:
                 own *= sky.relief
@@ -154,19 +184,24 @@ class Optics:
             through *= passed[0] ** 2
         return reflected, surface, through
 
-    def _heat(self, view: View, ground: Ground, sky: Sky, shift: Field) -> Field:
+    def _heat(self, view: View, ground: Ground, sky: Sky, shift: Field, kelvin: Field, mirroring: Field) -> Field:
         air = ground.air_kelvin
         humidity = self._humidity + _SEA_AIR * max(1 - self._humidity, 0) * ground.marine
         thickness = opacity(DIMMING["winter"] + humidity * (DIMMING["sahel"] - DIMMING["winter"]), air)
         thickness *= np.where(SCALE_KM == 2, ground.humidity**2, 1) * view.view_cosine**-0.8
+        shift -= _GRAZING_KELVIN * ((1 - view.view_cosine) ** 4 * (ground.shares[WATER] + ground.shares[SNOW]))
+        shift -= _BARE_FIELD_KELVIN * ground.bareness
         radiance = self._planck(seen_through(thickness, air, ground.skin_kelvin - air + shift))
         for layer, (depth, top) in enumerate(zip(sky.depth, sky.top_km, strict=True)):
             absorption, reflects = (
                 (_WATER_ABSORPTION, _WATER_REFLECTS) if layer < HIGH else (_ICE_ABSORPTION, _ICE_REFLECTS)
             )
-            kelvin = np.maximum(air - LAPSE_KELVIN_PER_KM * top, COLDEST_AIR - 12 * self._humidity)
-            seen = seen_through(thickness * np.exp(-top / SCALE_KM), kelvin)
-            seen = np.maximum(seen, np.minimum(kelvin, COLDEST_AIR + 4))
-            opaque = self._planck(seen) * (1 - reflects * sky.droplets)
+            # The air above fog is warmer than the fog.
+            above = np.maximum(air - LAPSE_KELVIN_PER_KM * top, kelvin[layer])
+            seen = seen_through(thickness * np.exp(-top / SCALE_KM), above, kelvin[layer] - above)
+            seen = np.maximum(seen, np.minimum(kelvin[layer], COLDEST_AIR + 4))
+            if layer >= HIGH:
+                seen += _ICE_TOP_KELVIN
+            opaque = self._planck(seen) * (1 - reflects * mirroring[layer])
             radiance = opaque + (radiance - opaque) * np.exp(absorption * (-0.5 * depth / view.view_cosine))
         return radiance

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from streamproc import __version__
 from streamproc.codes import UNDETERMINED
 from streamproc.products.formats.variables import GRID, VARIABLES, Variable
-from streamproc.simulate.modis_world import SURFACES
+from streamproc.simulate.world.terrain import SURFACES
 
 FORMAT_VERSION = 1
 _VARIABLES = {
@@ -19,6 +19,9 @@ _VARIABLES = {
     "scene_type": VARIABLES["scene_type"],
     "optical_depth": Variable("cloud optical depth", attributes={"units": "1"}),
     "surface": Variable("what covers most of the ground", classes=dict(enumerate(SURFACES))),
+    "fog": Variable("whether cloud lies on the ground", classes={0: "no_fog", 1: "fog"}),
+    "sea_ice": Variable("whether ice covers most of the pixel", classes={0: "no_sea_ice", 1: "sea_ice"}),
+    "skin_temperature": Variable("temperature of the ground or the water", attributes={"units": "K"}),
     "day": Variable("whether the sun is up", classes={0: "night", 1: "day"}),
 }
 

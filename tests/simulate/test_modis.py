@@ -12,7 +12,7 @@ from streamproc.instruments.modis.granule import open_granule
 from streamproc.instruments.modis.mod35 import read_mod35
 from streamproc.instruments.registry import recognise
 from streamproc.simulate.modis import simulate_modis, simulate_passes
-from streamproc.simulate.modis_world import DESERT, SNOW, VEGETATION, WATER
+from streamproc.simulate.world.terrain import DESERT, SNOW, VEGETATION, WATER
 
 SMALL = {"scans": 12, "columns": 160}
 
