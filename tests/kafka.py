@@ -17,6 +17,7 @@ from pathlib import Path
 
 import psutil
 import pytest
+from aiokafka.protocol.admin import DeleteGroupsRequest
 from prometheus_client.parser import text_string_to_metric_families
 
 from streamproc.messages import Arrival, DeadLetter, MaskChunk, ProductNotice
@@ -217,6 +218,13 @@ class Deployment:
             return sum(map(offsets.lag, partitions))
 
         return clients.run_client(measuring())
+
+    async def forget_offsets(self):
+        """What a cluster does to a group that has been idle for a week. True if done: the group has to be empty."""
+        async with clients.open_admin(self.settings) as admin:
+            coordinator = await admin.find_coordinator(self.names.group)
+            answer = await admin._send_request(DeleteGroupsRequest([self.names.group]), coordinator)
+        return answer.results[0][1] == 0
 
     def wait_idle(self):
         """Until every event so far has been handled and committed."""

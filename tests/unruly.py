@@ -26,6 +26,7 @@ STEPS = (
     "product written",
     "chunks sent",
     "product published",
+    "background stored",
     "dead letter sent",
     "state stored",
     "scene finished",

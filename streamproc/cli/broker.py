@@ -1,10 +1,11 @@
 """`streamproc broker`: the embedded broker alone."""
 
-import time
+import asyncio
 
 import click
 
 from streamproc.cli.options import with_settings
+from streamproc.errors import StreamprocError
 from streamproc.settings import Settings
 from streamproc.settings.service import JarSettings
 
@@ -14,13 +15,16 @@ from streamproc.settings.service import JarSettings
 @with_settings("data_dir", JarSettings)
 def broker(port: int | None, settings: Settings) -> None:
     """Run a single-node Apache Kafka on loopback until SIGTERM or Ctrl-C. Prints its address once it answers."""
+    from streamproc.service.agents.faults import Faults
     from streamproc.service.embedded.broker import ApacheKafka, exit_on_signals
+    from streamproc.service.embedded.keeper import keep_running, lack_of_room
     from streamproc.service.monitoring.logs import configure_logging
+    from streamproc.service.monitoring.metrics import Metrics
 
     configure_logging(settings)
     exit_on_signals()
+    if cause := lack_of_room(settings.data_dir):
+        raise StreamprocError(cause)
     with ApacheKafka(settings.data_dir, settings.broker_port if port is None else port, settings) as kafka:
         click.echo(kafka.address)
-        while not kafka.has_ended():
-            time.sleep(0.5)
-        raise kafka.failure("has stopped")
+        asyncio.run(keep_running(kafka, Faults(Metrics())))

@@ -7,7 +7,9 @@ from typing import Any, cast
 import faust
 
 from streamproc.service.kafka import faust_patches
-from streamproc.service.kafka.clients import security, servers, topics
+from streamproc.service.kafka.bookmarks import Bookmarks
+from streamproc.service.kafka.clients import servers, topics
+from streamproc.service.kafka.credentials import security
 from streamproc.service.kafka.offsets import Interrupted, Turn
 from streamproc.service.kafka.publisher import Publisher
 from streamproc.settings.service import ServiceSettings
@@ -86,6 +88,8 @@ class Stream:
             web_enabled=False,
         )
         self.consumer = cast(faust_patches.Consumer, self.app.consumer)
+        self.consumer.bookmarks = Bookmarks(settings, publisher)
+        self.consumer.security = lambda: security(settings)
 
     def table(self, name: str, changelog: str) -> Table:
         return Table(self, name, changelog)

@@ -12,14 +12,17 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPa
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.conn import create_conn
 from aiokafka.errors import KafkaError, UnsupportedSaslMechanismError
-from aiokafka.helpers import create_ssl_context
 from aiokafka.protocol.metadata import MetadataRequest
 
 from streamproc.errors import SettingsError, StreamprocError
 from streamproc.service.embedded.broker import running_broker
+from streamproc.service.kafka.connections import mend
+from streamproc.service.kafka.credentials import security
 from streamproc.settings.service import KafkaSettings
 
 CONNECT_SECONDS = 15
+LARGEST_NOTICE = 16 << 20
+"""Bytes in a record of `products`. Those of other topics stay within Kafka's usual 1 MB."""
 
 Result = TypeVar("Result")
 Client = TypeVar("Client", AIOKafkaProducer, AIOKafkaConsumer, AIOKafkaAdminClient)
@@ -45,6 +48,7 @@ class Topics:
     misr_changelog: str
     attempts_changelog: str
     background_changelog: str
+    bookmarks: str
     group: str
 
 
@@ -60,28 +64,6 @@ def servers(settings: KafkaSettings) -> list[str]:
     if address := running_broker(settings.data_dir):
         return [address]
     raise SettingsError(f"give --broker HOST:PORT; no embedded broker is running on {settings.data_dir}")
-
-
-def security(settings: KafkaSettings) -> dict[str, Any]:
-    """aiokafka's keywords for TLS and SASL."""
-    options: dict[str, Any] = {"security_protocol": "PLAINTEXT"}
-    files = [file for file in (settings.tls_ca_file, settings.tls_cert_file, settings.tls_key_file) if file]
-    if settings.tls or files:
-        try:
-            context = create_ssl_context(
-                cafile=settings.tls_ca_file, certfile=settings.tls_cert_file, keyfile=settings.tls_key_file
-            )
-        except OSError as error:
-            raise SettingsError(f"{', '.join(map(str, files))}: not usable for TLS: {error.strerror}") from None
-        options = {"security_protocol": "SSL", "ssl_context": context}
-    if settings.sasl_password is not None:
-        options |= {
-            "security_protocol": f"SASL_{options['security_protocol']}",
-            "sasl_mechanism": settings.sasl_mechanism,
-            "sasl_plain_username": settings.sasl_username,
-            "sasl_plain_password": settings.sasl_password.get_secret_value(),
-        }
-    return options
 
 
 def client_options(settings: KafkaSettings) -> dict[str, Any]:
@@ -109,6 +91,7 @@ async def _started(
     kind: type[Client], settings: KafkaSettings, options: dict[str, Any], *arguments: str
 ) -> AsyncIterator[Client]:
     client = kind(*arguments, **client_options(settings), **options)
+    mend(client, lambda: security(settings), LARGEST_NOTICE)
     try:
         try:
             await asyncio.wait_for(client.start(), CONNECT_SECONDS * (1 + len(settings.broker)))

@@ -1,9 +1,10 @@
 """Faust, mended so that it neither loses events nor commits one that is unfinished.
 
-These classes lean on the insides of the pinned Faust and aiokafka. tests/service/test_mends.py shows each fault.
+These classes lean on the insides of the pinned Faust and aiokafka. Their tests show each fault.
 """
 
 import asyncio
+import time
 from collections.abc import Container, Iterator, Mapping
 from contextlib import suppress
 from typing import Any, ClassVar
@@ -16,11 +17,15 @@ from faust.tables.recovery import Recovery
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
 
+from streamproc.service.kafka.bookmarks import Bookmarks
+from streamproc.service.kafka.clients import BrokerError
+from streamproc.service.kafka.connections import Security, mend
 from streamproc.service.kafka.offsets import Interrupted, Lease, Progress
 
 FETCH_WAIT_MS = 200
 MOST_QUEUED = 64
 _POLL_SECONDS = 0.25
+_LARGEST_EVENT = 1 << 20
 
 
 class _Fetchable(Container[TP]):
@@ -44,6 +49,7 @@ class ConsumerThread(driver.AIOKafkaConsumerThread):
         consumer = super()._create_worker_consumer(transport)
         # Faust's fixed 1,500 ms holds up every other request on the connection, and on tansu every event.
         consumer._fetch_max_wait_ms = FETCH_WAIT_MS
+        self.client = mend(consumer, self.consumer.security, _LARGEST_EVENT)
         return consumer
 
     async def seek_to_committed(self) -> Mapping[TP, int]:
@@ -99,6 +105,8 @@ class ConsumerThread(driver.AIOKafkaConsumerThread):
 
 class Consumer(driver.Consumer):
     _thread: ConsumerThread
+    bookmarks: Bookmarks
+    security: Security
 
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
@@ -122,6 +130,10 @@ class Consumer(driver.Consumer):
 
     def unseen_failure(self) -> BaseException | None:
         return self._thread.unseen_failure()
+
+    def coordinator_silence(self) -> float:
+        """Seconds since the group's coordinator last answered. Heartbeats make that at most one."""
+        return time.monotonic() - self._thread.client.coordinator_heard_at
 
     def on_recovered(self, generation: int) -> None:
         if generation == self._generation and not self._leaving:
@@ -157,11 +169,25 @@ class Consumer(driver.Consumer):
 
     async def perform_seek(self) -> None:
         """Unlike Faust's, this sets no floor under the offsets: a log that lost its tail starts lower."""
-        if self._generation is not None:
-            await self.seek_to_committed()
-            for partition in self.assignment():
-                if not self._is_changelog_tp(partition):
+        generation = self._generation
+        while generation is not None and generation == self._generation:
+            try:
+                committed = await self._thread.seek_to_committed()
+                forgotten = [partition for partition, offset in committed.items() if offset is None]
+                marked = await asyncio.wait_for(self.bookmarks.read(forgotten), 30) if forgotten else {}
+            except (BrokerError, KafkaError, OSError):
+                await asyncio.sleep(1)
+                continue
+            if generation == self._generation:
+                await self._thread.seek_wait(marked)
+                for partition in committed:
                     self._read_offset.pop(partition, None)
+            return
+
+    async def _commit(self, offsets: Mapping[TP, int]) -> bool:
+        if committed := await super()._commit(offsets):
+            await self.bookmarks.write(offsets)
+        return committed
 
     # Faust acknowledges an event that raised, or that it skipped, as if it were done. `progress` decides instead.
 
@@ -195,7 +221,13 @@ class _Tables(TableManager):
         return self._recovery
 
 
+class _NoProducer(driver.Producer):
+    async def on_start(self) -> None:
+        """`Publisher` does all the sending. Faust's own producer would only connect, and wait on a silent broker."""
+
+
 class _Transport(driver.Transport):
+    Producer: ClassVar[Any] = _NoProducer
     Consumer: ClassVar[Any] = Consumer
 
 

@@ -9,8 +9,10 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.errors import InvalidReplicationFactorError, KafkaError, TopicAlreadyExistsError, for_code
 
-from streamproc.service.kafka.clients import BrokerError, Topics, open_admin, topics
+from streamproc.pipelines.state import BACKGROUND_DAYS
+from streamproc.service.kafka.clients import LARGEST_NOTICE, BrokerError, Topics, open_admin, topics
 from streamproc.settings.service import KafkaSettings
+from streamproc.settings.sites import SiteSettings
 
 FULL_REPLICATION = 3
 _RECORD_BYTES = 1_000_000
@@ -35,7 +37,7 @@ async def create_topics(settings: KafkaSettings, only: Collection[str] = ()) -> 
     """
     names = topics(settings)
     configs = {name: config for name, config in _configs(names).items() if not only or name in only}
-    if not only and not getattr(settings, "sites", None):
+    if not only and not (isinstance(settings, SiteSettings) and settings.sites):
         del configs[names.sites]
     if settings.min_insync_replicas:
         configs = {n: c | {"min.insync.replicas": str(settings.min_insync_replicas)} for n, c in configs.items()}
@@ -67,7 +69,7 @@ def _configs(names: Topics) -> dict[str, dict[str, str]]:
         names.files: kept(30),
         names.scenes: kept(30),
         names.masks: kept(2),
-        names.products: kept(30),
+        names.products: kept(30) | {"max.message.bytes": str(LARGEST_NOTICE)},
         names.sites: kept(30),
         names.dead_letters: kept(90),
         names.assembly_changelog: _CHANGELOG,
@@ -75,13 +77,15 @@ def _configs(names: Topics) -> dict[str, dict[str, str]]:
         names.misr_changelog: _CHANGELOG,
         names.attempts_changelog: _CHANGELOG,
         # Every worker reads all of it, so it need not line up with `scenes`. Ground that is not seen again ages out.
-        names.background_changelog: kept(30) | _CHANGELOG | {"cleanup.policy": "compact,delete"},
+        names.background_changelog: kept(BACKGROUND_DAYS) | _CHANGELOG | {"cleanup.policy": "compact,delete"},
+        names.bookmarks: _CHANGELOG | {"segment.bytes": str(1 << 20)},
     }
 
 
 async def _create(admin: AIOKafkaAdminClient, new: Configs, count: int, brokers: int, settings: KafkaSettings) -> None:
     """Three replicas are asked for first: a cluster lists only the brokers that are up, but may use the others."""
-    in_order = topics(settings).products, topics(settings).dead_letters
+    names = topics(settings)
+    in_order = names.products, names.dead_letters, names.bookmarks
     choices = [settings.replication] if settings.replication else [FULL_REPLICATION, min(FULL_REPLICATION, brokers)]
     for replicas in choices:
         if settings.min_insync_replicas > replicas:

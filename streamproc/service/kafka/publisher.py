@@ -2,19 +2,24 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
 from contextlib import asynccontextmanager
 from datetime import UTC, datetime
 
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError, MessageSizeTooLargeError, RecordListTooLargeError
+from aiokafka.partitioner import DefaultPartitioner
+from aiokafka.producer.message_accumulator import BatchBuilder
+from aiokafka.record.default_records import DefaultRecordBase
 
 from streamproc.errors import StreamprocError
 from streamproc.messages import Arrival
 from streamproc.service.agents.faults import Faults, back_off
-from streamproc.service.kafka.clients import open_producer, topics
+from streamproc.service.kafka.clients import LARGEST_NOTICE, open_producer, topics
 from streamproc.service.monitoring.metrics import Metrics
 from streamproc.settings.service import KafkaSettings
+
+_PACKED_FROM = 512 << 10
 
 
 class TooLarge(StreamprocError):
@@ -38,14 +43,45 @@ class Publisher:
         headers: Sequence[tuple[str, bytes]] = (),
     ) -> None:
         """Return once the broker has the record, however long the broker is away."""
-        began, raw_key = time.monotonic(), None if key is None else key.encode()
+        raw_key = None if key is None else key.encode()
+
+        async def attempt() -> None:
+            if topic == self.topics.products and len(value or b"") > _PACKED_FROM:
+                await self._send_packed(topic, raw_key, value, headers)
+            else:
+                await self._producer.send_and_wait(topic, value, raw_key, partition, headers=list(headers))
+
+        await self._until_taken(topic, attempt, len(value or b""))
+
+    async def send_many(self, topic: str, records: Mapping[str, bytes]) -> None:
+        """As `send`, for many keys at once. After a failure all are sent again."""
+
+        async def attempt() -> None:
+            sent = [await self._producer.send(topic, value, key.encode()) for key, value in records.items()]
+            for outcome in await asyncio.gather(*sent, return_exceptions=True):
+                if isinstance(outcome, BaseException):
+                    raise outcome
+
+        await self._until_taken(topic, attempt, max(map(len, records.values()), default=0))
+
+    async def _send_packed(
+        self, topic: str, key: bytes | None, value: bytes | None, headers: Sequence[tuple[str, bytes]]
+    ) -> None:
+        """A notice with thousands of sites fits Kafka's usual 1 MB only when it is packed."""
+        batch = BatchBuilder(LARGEST_NOTICE, DefaultRecordBase.CODEC_GZIP, is_transactional=False)
+        batch.append(timestamp=None, key=key, value=value, headers=list(headers))
+        partitions = sorted(await self._producer.partitions_for(topic))
+        partition = DefaultPartitioner()(key, partitions, partitions)
+        await (await self._producer.send_batch(batch, topic, partition=partition))
+
+    async def _until_taken(self, topic: str, attempt: Callable[[], Awaitable[None]], size: int) -> None:
+        began = time.monotonic()
         with self.faults.scope() as owner:
             while True:
                 try:
-                    await self._producer.send_and_wait(topic, value, raw_key, partition, headers=list(headers))
-                    return
+                    return await attempt()
                 except (MessageSizeTooLargeError, RecordListTooLargeError):
-                    raise TooLarge(f"a record of {len(value or b'')} bytes is too large for {topic}") from None
+                    raise TooLarge(f"a record of {size} bytes is too large for {topic}") from None
                 except (KafkaError, OSError) as error:
                     self.faults.retrying(owner, "broker", f"Kafka does not take {topic}: {type(error).__name__}")
                 await asyncio.sleep(min(back_off(time.monotonic() - began), 2))

@@ -8,8 +8,10 @@ from typing import Any
 
 from faust.types import TP
 
+from streamproc.feeds.unreadable import UnreadableFiles
 from streamproc.service.agents.children import Children
 from streamproc.service.kafka.app import Stream
+from streamproc.service.kafka.connections import SILENCE_SECONDS
 from streamproc.service.kafka.lag import LagWatch
 from streamproc.settings.service import ServiceSettings
 
@@ -25,6 +27,7 @@ class Health:
         self._behind_since: dict[TP, tuple[int | None, float]] = {}
         self.draining = False
         self.feed_problems: dict[str, str] = {}
+        self.unreadable = UnreadableFiles(stream.publisher.metrics.unreadable_files.inc)
 
     def observe(self) -> None:
         """Call this often: the checks measure how long things have stood still."""
@@ -76,10 +79,13 @@ class Health:
         return problems
 
     def why_not_ready(self) -> list[str]:
+        consumer = self._stream.consumer
         states = {
             "draining": self.draining,
             "warming up": self._children.is_warming,
-            "joining the group and recovering tables": self._stream.consumer.lease is None and not self.draining,
+            "joining the group and recovering tables": consumer.lease is None and not self.draining,
+            "Kafka's group coordinator does not answer": consumer.lease is not None
+            and consumer.coordinator_silence() > SILENCE_SECONDS,
         }
         return [
             *self.why_not_live(),
@@ -95,4 +101,5 @@ class Health:
             "ready": not problems,
             "problems": problems,
             "lag": self._lag.group_lag(),
+            "unreadable": self.unreadable.summary(),
         }

@@ -66,6 +66,7 @@ class Metrics:
         self.table_keys = gauge("table_keys", "Keys in this worker's share of each table.", "table")
         self.retries = counter("retries", "Tries that met a passing fault or a crash.", "fault")
         self.faults_active = gauge("faults_active", "Passing faults that are being retried now.", "fault")
+        self.unreadable_files = counter("unreadable_files", "Satellite files in watched folders that no one reads.")
         self.ready = gauge("ready", "1 while /readyz answers 200.")
 
         # increase() misses a counter's first step unless the series was there at zero.

@@ -8,13 +8,15 @@ from faust.tables.recovery import Recovery, ServiceStopped
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
 
+from streamproc.errors import StreamprocError
 from streamproc.service.kafka import clients, faust_patches
 from streamproc.service.kafka.app import Stream
 from streamproc.service.kafka.lag import measure
 from streamproc.service.kafka.offsets import Interrupted, Lease
+from streamproc.service.kafka.oversized import refuse_stand_in
 from streamproc.service.kafka.provision import create_topics
 from streamproc.service.kafka.publisher import TooLarge, open_publisher
-from tests.kafka import Deployment
+from tests.kafka import Deployment, needs_apache_kafka
 
 pytestmark = pytest.mark.stream
 
@@ -44,6 +46,11 @@ class Toy:
             await turn.lease.pause(0.05)
         if turn.message.value == b"raise":
             raise ZeroDivisionError
+        try:
+            refuse_stand_in(turn.message)
+        except StreamprocError as error:
+            self.handled.append(str(error))
+            return
         await self.table.put(turn, "last", turn.message.value)
         self.handled.append(turn.message.value)
 
@@ -67,8 +74,13 @@ class Toy:
 
 
 @pytest.fixture
-def with_toy(tmp_path):
-    settings = Deployment(tmp_path, partitions=1, data_dir=tmp_path).settings
+def deployment(tmp_path):
+    return Deployment(tmp_path, partitions=1, data_dir=tmp_path)
+
+
+@pytest.fixture
+def with_toy(deployment):
+    settings = deployment.settings
 
     async def running(scenario):
         await create_topics(settings)
@@ -200,5 +212,54 @@ def test_failures_that_faust_would_not_see_are_seen(with_toy):
         )
         assert isinstance(toy.stream.crash_reason(), GroupAuthorizationFailedError)
         thread._consumer._coordinator._pending_exception = None
+
+    with_toy(scenario)
+
+
+def test_work_resumes_where_it_stopped_when_the_cluster_has_forgotten_the_offsets(with_toy, deployment):
+    needs_apache_kafka()
+
+    async def before(toy):
+        await toy.send(b"old", b"old")
+        await toy.start()
+        await until(lambda: len(toy.handled) == 2 and toy.consumer.progress.idle.is_set())
+        assert await toy.committed() == 2
+
+    async def after(toy):
+        assert await deployment.forget_offsets()
+        await toy.send(b"new")
+        await toy.start()
+        await until(lambda: toy.handled)
+        assert toy.handled == [b"new"]
+
+    with_toy(before)
+    with_toy(after)
+
+
+def test_a_bookmark_is_not_used_on_a_topic_that_was_made_again(with_toy):
+    needs_apache_kafka()
+
+    async def scenario(toy):
+        bookmarks = toy.consumer.bookmarks
+        await bookmarks.write({toy.scenes: 2})
+        await asyncio.sleep(0.01)
+        await toy.send(*EVENTS)
+        assert await bookmarks.read([toy.scenes]) == {}, "every event is newer"
+        await bookmarks.write({toy.scenes: 21})
+        assert await bookmarks.read([toy.scenes]) == {}, "the topic is shorter"
+        await bookmarks.write({toy.scenes: 2})
+        assert await bookmarks.read([toy.scenes]) == {toy.scenes: 2}
+
+    with_toy(scenario)
+
+
+def test_an_event_that_unpacks_to_much_is_refused_and_the_next_is_read(with_toy):
+    async def scenario(toy):
+        async with clients.open_producer(toy.settings, compression_type="gzip", max_request_size=1 << 30) as producer:
+            for value in (b"before", bytes(5_000_000), b"after"):
+                await producer.send_and_wait(toy.scenes.topic, value)
+        await toy.start()
+        await until(lambda: len(toy.handled) == 3)
+        assert toy.handled == [b"before", "the event unpacks to 5000009 bytes, far over the limit", b"after"]
 
     with_toy(scenario)
