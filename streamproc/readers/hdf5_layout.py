@@ -1,6 +1,7 @@
 """Tells an HDF5 file, and whether it is whole, from its superblock. No HDF library is used, so any process may ask."""
 
 import os
+from pathlib import Path
 from typing import IO
 
 from streamproc.errors import InputError
@@ -29,6 +30,12 @@ def declared_size(stored: IO[bytes]) -> int | None:
         if not block:
             break
     return None
+
+
+def is_hdf5(path: Path) -> bool:
+    """Whether a local file is HDF5 or netCDF-4, whole or not."""
+    with path.open("rb") as stored:
+        return declared_size(stored) is not None
 
 
 def check_whole(name: str, stored: IO[bytes]) -> None:

@@ -38,7 +38,7 @@ def test_real_metadata_give_platform_and_time(real_data):
         ("MOD021KM.*psrpcs*", "reprojected grid, not a swath"),
         ("MOD35_L2.*psrpcs*", "reprojected grid, not a swath"),
         ("MCD12Q1.*", r"\(MCD12Q1\), but no MODIS L1B"),
-        ("*_5km.h5", "neither an HDF4 file nor"),
+        ("*_5km.h5", "HDF5 or netCDF-4 file of no known instrument"),
     ],
 )
 def test_real_files_of_other_kinds_are_refused(real_data, pattern, cause):

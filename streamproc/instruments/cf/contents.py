@@ -8,18 +8,18 @@ from datetime import UTC, datetime, timedelta
 import h5py
 
 from streamproc.algorithms.swath import ROLES
-from streamproc.errors import InputError
+from streamproc.errors import DamagedFileError, InputError
 from streamproc.instruments.cf.bands import WINDOWS, Band, best_band, describe_band
 from streamproc.instruments.cf.images import check_size, fits
-from streamproc.readers.hdf5 import datasets, text
+from streamproc.instruments.cf.positions import Positions, grid_mapping, same_ground
+from streamproc.readers.hdf5 import datasets, number, text
 
 _LONGEST_NAME = 32
 _LONGEST_SCENE = timedelta(days=1)
+_SCAN_ROWS = range(1, 65)
 _YEARS = range(1960, 2200)
 # Each optional field, and the standard names or variable names under which satpy's readers give it.
 _EXTRAS = {
-    "latitude": ("latitude", "lat"),
-    "longitude": ("longitude", "lon"),
     "solar_zenith": ("solar_zenith_angle", "solar_zenith", "sunzenith"),
     "solar_azimuth": ("solar_azimuth_angle", "solar_azimuth", "sunazimuth"),
     "sensor_zenith": ("sensor_zenith_angle", "satellite_zenith_angle", "platform_zenith_angle", "satzenith"),
@@ -40,10 +40,11 @@ class Contents:
     end_time: datetime
     shape: tuple[int, ...]
     """The rows and columns of the 11 um band, which are those of the product."""
+    scan_rows: int
     bands: dict[str, Band]
     """By role."""
     extras: dict[str, str]
-    """The paths of the positions, angles, height and land/sea mask that it has."""
+    """The paths of the angles, height and land/sea mask that it has."""
 
 
 def read_contents(name: str, file: h5py.File) -> Contents | None:
@@ -57,14 +58,19 @@ def read_contents(name: str, file: h5py.File) -> Contents | None:
     check_size(name, window.shape)
     if (images := math.prod(main.shape[:-2])) != 1:
         raise InputError(name, f"its 11 um band holds {images} images; save each time step in a file of its own")
-    usable = [band for band in found if fits(variables[band.path], window.shape)]
     start, end = _times(name, main, file)
+    scan_rows = number(main, "rows_per_scan", 1) if grid_mapping(main) is None else 1
+    platform = text(main, "platform_name") or text(file, "platform_name") or text(file, "platform")
+    sensor = text(main, "sensor") or text(file, "sensor") or text(file, "instrument")
+    variables = _on_the_same_ground(name, file, variables, window)
+    usable = [band for band in found if band.path in variables]
     return Contents(
-        platform=_safe(text(main, "platform_name") or text(file, "platform_name") or text(file, "platform")),
-        sensor=_safe(text(main, "sensor") or text(file, "sensor") or text(file, "instrument")).lower(),
+        platform=_safe(platform),
+        sensor=_safe(sensor).lower(),
         start_time=start,
         end_time=end,
         shape=window.shape,
+        scan_rows=int(scan_rows) if scan_rows in _SCAN_ROWS and window.shape[0] % scan_rows == 0 else 1,
         bands={role: band for role in ROLES if (band := best_band(usable, role, window.shape))},
         extras=_extras(variables, window),
     )
@@ -81,6 +87,24 @@ def _window_band(name: str, bands: list[Band]) -> Band:
     raise InputError(name, f"has no thermal band at 11 um ({low} to {high} um); its bands are at {centres} um")
 
 
+def _on_the_same_ground(
+    name: str, file: h5py.File, variables: dict[str, h5py.Dataset], window: Band
+) -> dict[str, h5py.Dataset]:
+    """The images that can be laid over the 11 um band. satpy keeps each grid in a group, which may lie elsewhere."""
+    fitting = {path: variable for path, variable in variables.items() if fits(variable, window.shape)}
+    verdicts = {window.path.rpartition("/")[0]: True}
+    for path in fitting:
+        if (group := path.rpartition("/")[0]) not in verdicts:
+            ours = Positions(name, file, window.path)
+            try:
+                verdicts[group] = same_ground(ours, Positions(name, file, path))
+            except DamagedFileError:
+                raise
+            except InputError:
+                verdicts[group] = True  # it has no positions of its own
+    return {path: variable for path, variable in fitting.items() if verdicts[path.rpartition("/")[0]]}
+
+
 def _safe(written: str) -> str:
     """Letters, digits, hyphens and underscores only, so that it can stand in a file name, a key or a label."""
     return "-".join(re.findall(r"[A-Za-z0-9_]+", written[:1000]))[:_LONGEST_NAME].strip("-_") or "unknown"
@@ -88,7 +112,7 @@ def _safe(written: str) -> str:
 
 def _times(name: str, band: h5py.Dataset, file: h5py.File) -> tuple[datetime, datetime]:
     def moment(key: str, global_key: str) -> datetime | None:
-        written = text(band, key) or text(file, key) or text(file, global_key)
+        written = text(band, key) or text(file, key) or text(file, global_key) or _time_coordinate(band)
         if not written:
             return None
         try:
@@ -101,15 +125,28 @@ def _times(name: str, band: h5py.Dataset, file: h5py.File) -> tuple[datetime, da
 
     start, end = moment("start_time", "time_coverage_start"), moment("end_time", "time_coverage_end")
     if start is None:
-        raise InputError(name, "gives no time: its 11 um band has no start_time attribute")
+        raise InputError(name, "gives no time: its 11 um band has neither a start_time attribute nor a time coordinate")
     return start, end if end and start <= end <= start + _LONGEST_SCENE else start
+
+
+def _time_coordinate(band: h5py.Dataset) -> str:
+    """The one value of the `time` variable beside a band, as text. Empty if there is none."""
+    time = band.parent.get("time") if "time" in list(band.parent) else None
+    if not isinstance(time, h5py.Dataset) or time.size != 1:
+        return ""
+    from netCDF4 import num2date
+
+    try:
+        return str(num2date(time[...].item(), text(time, "units")))
+    except (ValueError, TypeError, OverflowError):
+        return ""
 
 
 def _extras(variables: dict[str, h5py.Dataset], window: Band) -> dict[str, str]:
     """Where several variables would do, the one beside the 11 um band is taken."""
     group = window.path.rpartition("/")[0]
     fitting = sorted(
-        (path for path, variable in variables.items() if fits(variable, window.shape)),
+        variables,
         key=lambda path: (variables[path].shape[-2:] != window.shape, path.rpartition("/")[0] != group),
     )
     extras: dict[str, str] = {}

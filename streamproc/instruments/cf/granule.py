@@ -45,7 +45,7 @@ class CfGranule(Granule):
         self.rows, self.columns = contents.shape
         self.roles = frozenset(contents.bands)
         self.profile = _profile(contents)
-        self.positions = Positions(name, file, contents)
+        self._positions = Positions(name, file, contents.bands["bt11"].path)
         self._angles = Angles(name, file, contents)
         self._bands = {
             role: (band, Image(name, file, band.path, contents.shape)) for role, band in contents.bands.items()
@@ -57,9 +57,9 @@ class CfGranule(Granule):
         }
 
     def read(self, start: int, stop: int) -> Swath:
-        latitude, longitude = self.positions.read(start, stop)
+        latitude, longitude = self._positions.read(start, stop)
         solar_zenith, sensor_zenith, relative_azimuth = self._angles.read(start, stop, latitude, longitude)
-        day = solar_zenith < DAY_ZENITH_LIMIT
+        day = solar_zenith <= DAY_ZENITH_LIMIT
         sun = np.cos(np.radians(solar_zenith))
         bands = np.full((len(ROLES), *latitude.shape), np.nan, np.float32)
         for role, (band, image) in self._bands.items():
@@ -69,8 +69,8 @@ class CfGranule(Granule):
             assert band.conversion
             values = image.read(start, stop) * band.conversion[0] + band.conversion[1]
             if solar:
-                values = values if band.divided_by_sun else values / sun
-                np.copyto(bands[ROLE_INDEX[role]], _within(values, _REFLECTANCES), where=day)
+                values = _within(values, _REFLECTANCES)
+                np.divide(values, 1 if band.divided_by_sun else sun, out=bands[ROLE_INDEX[role]], where=day)
             else:
                 bands[ROLE_INDEX[role]] = _within(values, _KELVINS)
         return Swath(
@@ -111,4 +111,6 @@ def _profile(contents: Contents) -> Profile:
     wavelengths = {role: band.wavelength for role, band in contents.bands.items()}
     near_4um = [wavelengths[role][1] for role in ("bt37", "bt39", "bt39_fire", "bt40") if role in wavelengths]
     shortest = {"wavelength_4um": min(near_4um)} if near_4um else {}
-    return load_profile(__package__).model_copy(update={"bands": wavelengths, **shortest})
+    return load_profile(__package__).model_copy(
+        update={"bands": wavelengths, "scan_rows": contents.scan_rows, **shortest}
+    )

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from streamproc.instruments.base import Imager
 from streamproc.messages import Scene, SceneFile
-from streamproc.readers.hdf5_layout import declared_size
+from streamproc.readers.hdf5_layout import is_hdf5
 from streamproc.settings import Settings
 
 if TYPE_CHECKING:
@@ -23,20 +23,19 @@ class CfScenes(Imager):
     suffixes = (".nc", ".nc4")
 
     def identify(self, uri: str, path: Path) -> SceneFile | None:
+        if not is_hdf5(path):
+            return None
         import numpy as np
 
         from streamproc.instruments.cf.contents import read_contents
         from streamproc.instruments.cf.positions import Positions, region_of
         from streamproc.readers.hdf5 import library_call, open_hdf5
 
-        with path.open("rb") as stored:
-            if declared_size(stored) is None:
-                return None
         with open_hdf5(path) as file, library_call(uri):
             contents = read_contents(uri, file)
             if contents is None:
                 return None
-            sample = Positions(uri, file, contents).sample()
+            sample = Positions(uri, file, contents.bands["bt11"].path).sample()
         digest = hashlib.sha256(f"{contents.shape} {sorted(contents.bands)}".encode())
         digest.update(np.nan_to_num(sample, nan=999).astype("<f4").tobytes())
         return SceneFile(

@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamproc.errors import InputError
-from streamproc.instruments.cf.contents import Contents
-from streamproc.instruments.cf.images import Field, Image
+from streamproc.instruments.cf.images import Field, Image, fits
 from streamproc.readers.geometry.regions import region_at
 from streamproc.readers.geometry.sphere import is_position, to_degrees, to_vectors
-from streamproc.readers.hdf5 import number, text
+from streamproc.readers.hdf5 import datasets, number, text
 
 _Source = Callable[[int, int], tuple[NDArray[Any], NDArray[Any]]]
 _SAMPLES = 17
@@ -21,15 +20,16 @@ _NORTHWARD = ("y", "lat", "latitude", "projection_y_coordinate", "grid_latitude"
 
 
 class Positions:
-    def __init__(self, name: str, file: h5py.File, contents: Contents) -> None:
-        self._shape = contents.shape
-        paths = [contents.extras.get(extra) for extra in ("latitude", "longitude")]
-        stored = [path for path in paths if path and file[path].shape[-2:] == contents.shape]
-        if len(stored) == len(paths):
-            latitude, longitude = (Image(name, file, path, contents.shape) for path in stored)
+    """Those of the variable at the path `image`. Raises InputError if the file gives none."""
+
+    def __init__(self, name: str, file: h5py.File, image: str) -> None:
+        self.shape: tuple[int, ...] = file[image].shape[-2:]
+        stored = [_coordinate(name, file[image], called) for called in (("latitude", "lat"), ("longitude", "lon"))]
+        if all(stored):
+            latitude, longitude = (Image(name, file, path, self.shape) for path in stored)
             self._source: _Source = lambda start, stop: (latitude.read(start, stop), longitude.read(start, stop))
         else:
-            self._source = _from_axes(name, file[contents.bands["bt11"].path])
+            self._source = _from_axes(name, file[image])
 
     def read(self, start: int, stop: int) -> tuple[Field, Field]:
         """Latitude and longitude in degrees, (stop - start, columns). Both are NaN off the Earth's disc."""
@@ -41,8 +41,18 @@ class Positions:
 
     def sample(self) -> Field:
         """Latitude and longitude along a few rows from the first to the last, (2, few, columns)."""
-        rows = np.unique(np.linspace(0, self._shape[0] - 1, _SAMPLES).astype(int))
+        rows = np.unique(np.linspace(0, self.shape[0] - 1, _SAMPLES).astype(int))
         return np.concatenate([self.read(row, row + 1) for row in rows], axis=1)
+
+
+def same_ground(first: Positions, second: Positions) -> bool:
+    """Whether two grids, one a whole number of times finer than the other, lie within two pixels of each other."""
+    coarse, fine = sorted((first, second), key=lambda positions: positions.shape)
+    ratio, row = fine.shape[0] // coarse.shape[0], coarse.shape[0] // 2
+    ours = to_vectors(*coarse.read(row, row + 1))[:, 0]
+    theirs = to_vectors(*fine.read(row * ratio, row * ratio + 1))[:, 0, ::ratio]
+    apart, pixel = np.linalg.norm(ours - theirs, axis=0)[1:], np.linalg.norm(np.diff(ours), axis=0)
+    return np.count_nonzero(apart > 2 * pixel) <= np.count_nonzero(apart <= 2 * pixel)
 
 
 def region_of(sample: Field) -> str:
@@ -55,6 +65,19 @@ def grid_mapping(band: h5py.Dataset) -> h5py.Dataset | None:
     """The variable that describes a band's projection. A swath has none."""
     name = text(band, "grid_mapping")
     return next((group[name] for group in (band.parent, band.file) if name and name in list(group)), None)
+
+
+def _coordinate(name: str, image: h5py.Dataset, called: tuple[str, str]) -> str:
+    """The path of the latitudes or longitudes beside an image, or else at the file's root. Empty if there are none."""
+    declared = text(image, "coordinates").split()
+    found = []
+    for path, variable in datasets(name, image.file).items():
+        own = path.rpartition("/")[2]
+        if variable.shape[-2:] == image.shape[-2:] and fits(variable, image.shape[-2:]):
+            beside = variable.parent == image.parent
+            if (beside or own == path) and (own.lower() in called or text(variable, "standard_name") == called[0]):
+                found.append((not beside, own not in declared, path))
+    return min(found)[-1] if found else ""
 
 
 def _from_axes(name: str, band: h5py.Dataset) -> _Source:
