@@ -11,7 +11,7 @@ from streamproc.cli.main import BAD_INPUT, complain
 from streamproc.cli.options import with_settings
 from streamproc.errors import FileError, InputError, SettingsError, StreamprocError
 from streamproc.pipelines.child import Child
-from streamproc.products.scoring.pairing import files_in
+from streamproc.products.scoring.pairing import BESIDE_THE_SCENE, files_in, references_in
 from streamproc.products.scoring.score_table import score_table
 from streamproc.products.scoring.scores import FORMAT_VERSION, Comparison, Request, Score
 from streamproc.readers.staging import reading
@@ -25,16 +25,14 @@ _PATIENCE = 600.0
 @click.argument("product")
 @click.argument("reference", required=False)
 @click.option("--variable", metavar="NAME", help="The product's mask to score.  [default: cloudy]")
-@click.option(
-    "--reference-variable", metavar="NAME", help="The reference's mask, if it is a product.  [default: cloudy]"
-)
+@click.option("--reference-variable", metavar="NAME", help="The reference's mask.  [default: its main one]")
 @click.option("--land-only", is_flag=True, help="Leave out water and coasts.")
 @click.option(
     "--uncertain",
     type=click.Choice(["cloudy", "clear", "skip"], case_sensitive=False),
     default="cloudy",
     show_default=True,
-    help="What the second of MOD35's and the threshold mask's four levels counts as.",
+    help="What the level next to cloudy counts as, in a mask of four levels.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print one line of JSON in place of the table.")
 @click.option(
@@ -53,7 +51,9 @@ def compare(
     settings: Settings,
     **options: Any,
 ) -> None:
-    """Score PRODUCT against REFERENCE: a MOD35 file, a MISR table with labels, or another product.
+    """Score PRODUCT against REFERENCE: another product, a MISR table with labels, or another program's mask.
+
+    MOD35, CLDMSK_L2, JRR-CloudMask and CLAVR-x masks are read, and any netCDF file with a variable `cloudy`.
 
     Either can be a folder: each product is then paired with its own reference, and the scores are pooled. With no
     REFERENCE, --reference-variable names a second mask in PRODUCT itself.
@@ -96,9 +96,11 @@ class _Batch:
 
     def score(self, product: str, reference: str | None) -> None:
         products = [uri for uri in files_in(product) if uri.endswith(".nc")] if self._many else [product]
+        if self._many and self._request.variable is None:
+            products = [uri for uri in products if self._may_be_product(uri)]
         if not products:
             raise InputError(product, "the folder holds no netCDF product")
-        candidates = files_in(reference) if reference and _is_folder(reference) else None
+        candidates = references_in(reference) if reference and _is_folder(reference) else None
         if self._many and reference and candidates is None:
             if is_s3(reference):
                 raise InputError(reference, "a folder of products needs local references")
@@ -118,7 +120,14 @@ class _Batch:
                 complain(error)
                 self.failed = True
         if reference and not self.scenes and not self.failed:
-            raise InputError(reference, f"holds no MOD35 file, table or product of the same scene as {product}")
+            raise InputError(reference, f"holds no mask or table of the same scene as {product}")
+
+    def _may_be_product(self, uri: str) -> bool:
+        """Products may have been written beside their inputs and references."""
+        try:
+            return base_name(uri) != BESIDE_THE_SCENE and bool(self._call("pairing:may_be_mask", uri))
+        except StreamprocError:
+            return True  # scoring it will say what is wrong
 
     def _call(self, function: str, *arguments: Any) -> Any:
         return self._child.call(

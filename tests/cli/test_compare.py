@@ -27,7 +27,7 @@ def table_ii(folder, formats="netcdf", **options):
     product.arrays["cloudy"].flat = np.repeat([1, 0, 1, 0], counts)
     product.arrays["threshold_mask"].flat = np.repeat([0, 0, 3, 3], counts)
     product.arrays["test_bits"][:] = 0b11111001
-    return write_product(product, Settings(out=folder, formats=formats))
+    return write_product(product, Settings(out=folder, formats=formats, mod35_levels="thresholds"))
 
 
 def test_table_ii_against_a_mod35_file_as_a_table_and_a_picture():

@@ -1,4 +1,4 @@
-"""A cloud mask from any file that holds one: a product, a MOD35 file or a MISR table of labels."""
+"""A cloud mask from any file that holds one: a product, another program's mask or a MISR table of labels."""
 
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -11,12 +11,14 @@ from numpy.typing import NDArray
 
 from streamproc.algorithms.ml.classes import SceneType
 from streamproc.codes import UNDETERMINED
-from streamproc.errors import InputError, touching
+from streamproc.errors import InputError, in_words, touching
 from streamproc.instruments.misr.names import block_time, table_name
 from streamproc.instruments.modis.mod35 import read_mod35
 from streamproc.products.formats.variables import LEVELS, VARIABLES
 from streamproc.products.pictures.panels import runs_north
 from streamproc.products.scoring.comparison import Mask
+from streamproc.readers.cloud_masks import CLAVRX_MASK, CLEAR_FIRST, MASK_VARIABLES, origin_by_name
+from streamproc.readers.hdf4.file import library_call, open_hdf4
 from streamproc.readers.hdf4.layout import MAGIC, check_not_web_page
 from streamproc.readers.staging import first_bytes, local_file, reading
 from streamproc.readers.uris import base_name
@@ -29,7 +31,7 @@ _WATER, _COAST, _DESERT, _LAND, _SNOW = range(len(SURFACES))
 _SIMULATED_SURFACES = {0: _WATER, 1: _LAND, 2: _DESERT, 3: _LAND, 4: _SNOW}
 _NETCDF_MAGIC = (b"\x89HDF", b"CDF")
 _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".dat"}
-_PROBABILITIES = ("cloud_probability", "elcm_qda")
+_PROBABILITIES = ("cloud_probability", "elcm_qda", "CloudProbability")
 _MOST_PIXELS = 200_000_000
 
 
@@ -56,6 +58,11 @@ class FileMask:
     northbound: bool = False
 
 
+def load_cloudy(uri: str, settings: InputSettings, uncertain: Uncertain = "cloudy") -> Mask:
+    """Any reference mask, (rows, columns): 0 clear, 1 cloudy, 255 unknown. Call it in a child process."""
+    return read_mask(uri, None, uncertain, settings).cloudy
+
+
 def read_mask(
     uri: str, variable: str | None, uncertain: Uncertain, settings: InputSettings, like: FileMask | None = None
 ) -> FileMask:
@@ -64,10 +71,15 @@ def read_mask(
         head = first_bytes(uri, settings)
         check_not_web_page(uri, head)
         if head.startswith(_NETCDF_MAGIC):
-            return _from_netcdf(uri, path, variable or "cloudy", uncertain)
-        mask = _from_mod35(uri, path, uncertain) if head.startswith(MAGIC) else _from_table(uri, path, like)
-    if variable not in (None, mask.variable):
+            mask = _from_netcdf(uri, path, variable, uncertain)
+        elif head.startswith(MAGIC):
+            mask = _from_clavrx(uri, path, uncertain) or _from_mod35(uri, path, uncertain)
+        else:
+            mask = _from_table(uri, path, like)
+    if variable and variable.rpartition("/")[2] != mask.variable:
         raise InputError(uri, f"has no mask called {variable}; it has only {mask.variable}")
+    if mask.start_time is None and (origin := origin_by_name(base_name(uri))):
+        return replace(mask, platform=origin.platform, start_time=origin.start_time)
     return mask
 
 
@@ -78,8 +90,14 @@ def _recoded(values: NDArray[Any], codes: dict[int, int]) -> Mask:
     return recoded
 
 
-def _level_codes(uncertain: Uncertain) -> dict[int, int]:
-    return {0: 1, 1: {"cloudy": 1, "clear": 0, "skip": UNDETERMINED}[uncertain], 2: 0, 3: 0}
+def _level_codes(uncertain: Uncertain, clear_first: bool = False) -> dict[int, int]:
+    answers = [1, {"cloudy": 1, "clear": 0, "skip": UNDETERMINED}[uncertain], 0, 0]
+    return dict(enumerate(answers[::-1] if clear_first else answers))
+
+
+def _check_shape(uri: str, name: str, shape: tuple[int, ...]) -> None:
+    if len(shape) != 2 or not 0 < shape[0] * shape[1] <= _MOST_PIXELS:
+        raise InputError(uri, f"{name} is {in_words(shape)}, which is no scene")
 
 
 def _background(bits: NDArray[Any]) -> Background:
@@ -98,6 +116,16 @@ def _from_mod35(uri: str, path: Path, uncertain: Uncertain) -> FileMask:
     return FileMask(uri, "Cloud_Mask", cloudy, background, mask.platform, mask.start_time)
 
 
+def _from_clavrx(uri: str, path: Path, uncertain: Uncertain) -> FileMask | None:
+    with open_hdf4(path) as file:
+        if (shape := file.shapes().get(CLAVRX_MASK)) is None:
+            return None
+        _check_shape(uri, CLAVRX_MASK, shape)
+        with library_call(uri):
+            levels = file.select(CLAVRX_MASK).get()
+    return FileMask(uri, CLAVRX_MASK, _recoded(levels, _level_codes(uncertain, CLEAR_FIRST[CLAVRX_MASK])))
+
+
 def _from_table(uri: str, path: Path, like: FileMask | None) -> FileMask:
     # These bring Numba and pyproj, which would take longer than any other comparison.
     from streamproc.instruments.misr.feature_table import read_labels
@@ -111,7 +139,7 @@ def _from_table(uri: str, path: Path, like: FileMask | None) -> FileMask:
     except InputError as error:
         if _TABLE_SUFFIXES.intersection(Path(uri.lower()).suffixes):
             raise
-        raise InputError(uri, f"is no netCDF product, MOD35 file or table of labels ({error.cause})") from None
+        raise InputError(uri, f"is no netCDF or HDF4 cloud mask, and no table of labels ({error.cause})") from None
     if name := table_name(base_name(uri)):
         return replace(mask, platform="Terra", start_time=block_time(name.orbit, name.blocks[0]))
     return mask
@@ -130,15 +158,21 @@ def open_netcdf(uri: str, path: Path) -> netCDF4.Dataset:
     return file
 
 
-def _from_netcdf(uri: str, path: Path, name: str, uncertain: Uncertain) -> FileMask:
+def _images_in(file: netCDF4.Dataset) -> dict[str, netCDF4.Variable]:
+    """The 2-D variables of a file and of its groups, by their bare names."""
+    groups = (*file.groups.values(), file)
+    return {key: variable for group in groups for key, variable in group.variables.items() if variable.ndim == 2}
+
+
+def _from_netcdf(uri: str, path: Path, wanted: str | None, uncertain: Uncertain) -> FileMask:
     with open_netcdf(uri, path) as file:
-        images = {key: variable for key, variable in file.variables.items() if variable.ndim == 2}
+        images = _images_in(file)
+        name = (wanted or next((name for name in MASK_VARIABLES if name in images), "cloudy")).rpartition("/")[2]
         if name not in images or (name in VARIABLES and not _is_mask(name)):
             held = ", ".join(filter(_is_mask, images)) or "none"
             raise InputError(uri, f"has no mask called {name}; it has {held}")
         shape = images[name].shape
-        if not 0 < shape[0] * shape[1] <= _MOST_PIXELS:
-            raise InputError(uri, f"{name} is {shape[0]} x {shape[1]}, which is no scene")
+        _check_shape(uri, name, shape)
         images = {key: variable for key, variable in images.items() if variable.shape == shape}
         try:
             return FileMask(
@@ -164,13 +198,18 @@ def scene_of(file: netCDF4.Dataset) -> tuple[str | None, datetime | None]:
 
 def _is_mask(name: str) -> bool:
     meanings = set(VARIABLES[name].classes.values()) if name in VARIABLES else set()
-    return name in (*_PROBABILITIES, "scene_type") or bool(meanings & {"clear", "cloudy"})
+    return name in (*_PROBABILITIES, *CLEAR_FIRST, "scene_type") or bool(meanings & {"clear", "cloudy"})
 
 
 def _as_cloudy(uri: str, name: str, variable: netCDF4.Variable, uncertain: Uncertain) -> Mask:
     values = variable[:]
     if name in _PROBABILITIES:
-        return np.where((values >= 0) & (values <= 1), values > 0.5, np.uint8(UNDETERMINED))
+        # CLAVR-x packs its probability into integers.
+        share = values * getattr(variable, "scale_factor", 1) + getattr(variable, "add_offset", 0)
+        known = (values != getattr(variable, "_FillValue", np.nan)) & (share > -1e-4) & (share < 1 + 1e-4)
+        return np.where(known, share > 0.5, np.uint8(UNDETERMINED))
+    if name in CLEAR_FIRST and _has_four_levels(uri, name, variable, values):
+        return _recoded(values, _level_codes(uncertain, CLEAR_FIRST[name]))
     if name == "scene_type":
         return _recoded(values, {kind: kind.is_cloud for kind in SceneType if kind.is_cloud or kind.is_clear})
     if name == "lroi_class":
@@ -181,6 +220,13 @@ def _as_cloudy(uri: str, name: str, variable: netCDF4.Variable, uncertain: Uncer
     if values.dtype.kind not in "iuf" or not np.all(np.isin(values, allowed) | np.isnan(values)):
         raise InputError(uri, f"{name} is no cloud mask: it must hold 0 for clear, 1 for cloudy, or its fill value")
     return _recoded(values, {0: 0, 1: 1})
+
+
+def _has_four_levels(uri: str, name: str, variable: netCDF4.Variable, values: NDArray[Any]) -> bool:
+    """Other programs than CLAVR-x use its variable's name too, for a mask of 0 and 1."""
+    if name != CLAVRX_MASK or "clavr" in f"{base_name(uri)} {variable.group().__dict__}".lower():
+        return True
+    return np.size(getattr(variable, "flag_values", ())) == 4 or bool(np.isin(values, (2, 3)).any())
 
 
 def _netcdf_background(images: dict[str, netCDF4.Variable]) -> Background | None:

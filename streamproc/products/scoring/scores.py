@@ -11,6 +11,7 @@ from streamproc.errors import InputError, in_words
 from streamproc.products.pictures.panels import CLEAR, CLOUD, NOTHING, Frame, compose
 from streamproc.products.scoring.comparison import Confusion, confusion, outcomes
 from streamproc.products.scoring.masks import SURFACES, FileMask, Uncertain, read_mask
+from streamproc.readers.cloud_masks import same_platform
 from streamproc.readers.uris import base_name
 from streamproc.settings.inputs import InputSettings
 
@@ -102,7 +103,7 @@ def compare_files(product: str, reference: str, request: Request, settings: Inpu
 
 def _warning(ours: FileMask, theirs: FileMask, score: Score) -> str | None:
     if ours.start_time and theirs.start_time and ours.start_time.year > 1970:  # an unnamed table has no time
-        other_platform = ours.platform and theirs.platform and ours.platform != theirs.platform
+        other_platform = ours.platform and theirs.platform and not same_platform(ours.platform, theirs.platform)
         if other_platform or abs(ours.start_time - theirs.start_time) > SAME_SCENE:
             scenes = [f"{mask.platform} {mask.start_time:%Y-%m-%d %H:%M}" for mask in (ours, theirs)]
             return f"these are different scenes: the product is of {scenes[0]}, the reference of {scenes[1]}"

@@ -140,7 +140,7 @@ def test_another_scene_of_the_same_shape_is_warned_of(tmp_path):
         (lambda path, good: path.write_bytes(good[: len(good) // 2]), {}, "cut short or damaged"),
         (lambda path, good: path.write_bytes(good[:-3000] + bytes(3000)), {}, "damaged"),
         (lambda path, good: path.write_text("<!DOCTYPE html><html>404"), {}, "HTML|web page"),
-        (lambda path, good: path.write_bytes(b"\x89PNG\0\0\1"), {}, "is no netCDF product, MOD35 file or table"),
+        (lambda path, good: path.write_bytes(b"\x89PNG\0\0\1"), {}, "is no netCDF or HDF4 cloud mask"),
         (lambda path, good: plain_mask(path, np.ones((3, 4))), {}, "3 x 4 but .* is 40 x 60"),
         (lambda path, good: plain_mask(path, np.full((40, 60), 3)), {}, "must hold 0 for clear"),
         (lambda path, good: path.write_bytes(good), {"reference_variable": "latitude"}, "it has cloudy, cloud_prob"),
