@@ -1,6 +1,7 @@
 """Unwraps what arrives on `granules`: our own events, bucket notices and CloudEvents."""
 
 import base64
+import re
 from collections.abc import Iterable, Mapping
 from datetime import UTC
 from typing import Any
@@ -11,13 +12,16 @@ from pydantic import ValidationError
 
 from streamproc.errors import InputError
 from streamproc.feeds.name_filter import may_be_granule
-from streamproc.instruments.registry import recognise
 from streamproc.messages import Arrival
+from streamproc.products.naming import could_be_ours
+from streamproc.readers.uris import base_name
 from streamproc.text import decode_text
 
 Headers = Iterable[tuple[str, bytes | None]] | Mapping[str, bytes | None] | None
 
 _DEEPEST = 4  # a batch of CloudEvents that hold SNS messages that hold notices
+# GOES-17-abi-START-END.nc is a CF scene. In a product's name the platform has no hyphen.
+_NAMED_BY_SATPY = re.compile(r"\w+-\w+-(?!cloudmask)[a-z_]+-\d{14}-")
 _METADATA_ONLY = ("Tagging", "Retention", "LegalHold")  # MinIO files these changes under ObjectCreated
 
 
@@ -98,9 +102,9 @@ def _new_object(record: Any) -> str | None:
 
 
 def _is_input(uri: str, out: str) -> bool:
-    """Of our products, only those in MOD35's layout are named like input."""
-    named = recognise(uri)
-    ours = named is not None and named.kind == "mod35" and uri.startswith(f"{out.rstrip('/')}/")
+    """Our products are named like input, so they are told by their place as well."""
+    name = base_name(uri)
+    ours = uri.startswith(f"{out.rstrip('/')}/") and could_be_ours(name) and not _NAMED_BY_SATPY.match(name)
     return may_be_granule(uri) and not ours
 
 

@@ -1,60 +1,102 @@
-"""Looks into a watched file to see whether it is a whole granule. The HDF library may crash: run this in a child."""
+"""Looks into a watched file to see whether it is a whole input. The HDF libraries may crash: run this in a child."""
 
 import os
 import re
 from pathlib import Path
-from typing import Literal
 
 from isal import igzip
 from isal.igzip_lib import IsalError
 
-from streamproc.errors import FileError, InputError
+from streamproc.errors import DamagedFileError, FileError, InputError
+from streamproc.feeds.name_filter import has_input_suffix, is_wanted
+from streamproc.feeds.unreadable import Unreadable, Verdict
 from streamproc.instruments.identify import identify
-from streamproc.instruments.registry import recognise
+from streamproc.instruments.registry import instrument_of, recognise
+from streamproc.instruments.strangers import CLASSIC_NETCDF, MaskAsInput, NotTaken, UnknownFile, holds_mask
 from streamproc.messages import SceneFile
-from streamproc.readers.hdf4.file import open_sd
-from streamproc.readers.hdf4.layout import MAGIC
+from streamproc.readers.hdf4.file import open_hdf4, open_sd
+from streamproc.readers.hdf4.layout import MAGIC, check_not_web_page
+from streamproc.readers.hdf5_layout import SIGNATURE, declared_size, is_hdf5
 from streamproc.readers.staging import first_bytes, local_file
-from streamproc.readers.uris import is_packed, local_path
+from streamproc.readers.uris import base_name, is_packed, local_path, without_packing
 from streamproc.settings.inputs import InputSettings
 
-Verdict = Literal["announce", "unfinished", "stray"]
-
 _TABLE = re.compile(r"\.(csv|tsv|txt|dat)(\.gz|\.bz2)?$", re.IGNORECASE)
+# Level 1 formats that only their names give away: EUMETSAT's native files, AAPP's, HRIT segments and Himawari's.
+_OTHER_FORMATS = re.compile(r".*\.(nat|l1b)|H-000-.*|HS_H\d\d_.*\.dat", re.IGNORECASE)
 _BZIP2_END = 0x177245385090
 _TAIL_BYTES = 4096
 
 
 def inspect(uri: str, settings: InputSettings) -> Verdict:
-    """A bad file under a granule's name is announced as well, once waiting cannot mend it: it needs a dead letter."""
+    """A bad input is announced as well, once waiting cannot mend it: it needs a dead letter."""
     settings = settings.model_copy(update={"input_root": ()})  # refusing is the workers' job
     file = recognise(uri)
     try:
-        if file is None and (file := _by_content(uri, settings)) is None:
+        if file is None:
+            return _by_content(uri, settings)
+        if not is_wanted(file, settings):
             return "stray"
         if not _is_finished(file, settings):
             return "unfinished"
     except (FileError, OSError):
         return "unfinished"
-    return "stray" if file.kind == "mod35" and _made_by_us(uri, settings) else "announce"
+    return "stray" if _made_by_us(file, settings) else "announce"
 
 
-def _by_content(uri: str, settings: InputSettings) -> SceneFile | None:
+def _by_content(uri: str, settings: InputSettings) -> Verdict:
+    """A stray that was only unfinished will change, and is then looked at again."""
+    if _OTHER_FORMATS.fullmatch(without_packing(base_name(uri))):
+        return Unreadable("is in a format that streamproc does not read; satpy can make a CF scene of it")
     try:
-        if _TABLE.search(uri) or first_bytes(uri, settings).startswith(MAGIC):
-            return identify(uri, settings)
+        head = first_bytes(uri, settings)
     except InputError:
-        pass  # if it is only unfinished, it will change and be looked at again
-    return None
+        return "stray"
+    hdf4, hdf5 = head.startswith(MAGIC), head.startswith(SIGNATURE) or is_hdf5(local_path(uri))
+    scientific = hdf4 or hdf5 or head.startswith(CLASSIC_NETCDF)
+    if not (scientific or _TABLE.search(uri) or has_input_suffix(uri)):
+        return "stray"
+    try:
+        file = identify(uri, settings)
+    except (MaskAsInput, NotTaken):
+        return "stray"
+    except DamagedFileError:
+        return "unfinished"
+    except InputError as error:
+        if not scientific:
+            return "stray"
+        _open_whole(uri, hdf4, settings)
+        # An instrument that finds fault with an HDF5 file has known it for its own.
+        return Unreadable(error.cause) if hdf4 or isinstance(error, UnknownFile) else "announce"
+    return "announce" if _is_finished(file, settings, identified=True) else "unfinished"
 
 
-def _is_finished(file: SceneFile, settings: InputSettings) -> bool:
+def _open_whole(uri: str, hdf4: bool, settings: InputSettings) -> None:
+    """Raises InputError if an HDF file is cut short, or if its writer has yet to list its variables."""
+    with local_file(uri, settings) as path:
+        if hdf4:
+            with open_hdf4(path) as file:
+                listed = bool(file.shapes())
+        elif is_hdf5(path):
+            from streamproc.readers.hdf5 import library_call, open_hdf5
+
+            with open_hdf5(path) as root, library_call(uri):
+                listed = len(root) > 0
+        else:
+            return
+    if not listed:
+        raise InputError(uri, "holds no variables")
+
+
+def _is_finished(file: SceneFile, settings: InputSettings, identified: bool = False) -> bool:
+    """Raises InputError for some unfinished files."""
     path = local_path(file.uri)
     with path.open("rb") as stored:
-        head = stored.read(len(MAGIC))
-        stored.seek(max(0, stored.seek(0, os.SEEK_END) - _TAIL_BYTES))
+        head = stored.read(512)
+        declared, size = declared_size(stored), stored.seek(0, os.SEEK_END)
+        stored.seek(max(0, size - _TAIL_BYTES))
         tail = stored.read(_TAIL_BYTES)
-    if len(head) < len(MAGIC) or not any(head):  # empty, or space set aside for a copy
+    if len(head) < len(SIGNATURE) or not (any(head) or declared):  # empty, or space set aside for a copy
         return False
     if is_packed(file.uri) and head.startswith(b"BZh"):
         return _bzip2_ends(tail)
@@ -62,10 +104,24 @@ def _is_finished(file: SceneFile, settings: InputSettings) -> bool:
         return _gzip_ends(path, settings.max_unpacked_mb)
     if file.kind == "table":
         return _last_row_is_whole(tail)
-    if head == MAGIC:
-        # The size alone cannot tell: the HDF library lists a file's data sets only as it closes it.
+    if declared is not None and size <= declared:
+        return size == declared
+    if not identified and (declared or not _can_never_be_input(file, head)):
+        # The size cannot tell: the HDF libraries bring a file's table of contents up to date only as they close it.
         identify(file.uri, settings)
     return True
+
+
+def _can_never_be_input(file: SceneFile, head: bytes) -> bool:
+    """Whether the first bytes already rule the file out, as those of an error page do."""
+    if b"<HDF_UserBlock" in head:
+        return False  # the HDF5 file has yet to follow
+    try:
+        check_not_web_page(file.uri, head)
+        instrument_of(file).check_head(file, head)
+    except InputError:
+        return True
+    return False
 
 
 def _bzip2_ends(tail: bytes) -> bool:
@@ -93,9 +149,12 @@ def _last_row_is_whole(tail: bytes) -> bool:
     return len(widths) > 1 and widths[-1] >= widths[-2]
 
 
-def _made_by_us(uri: str, settings: InputSettings) -> bool:
+def _made_by_us(file: SceneFile, settings: InputSettings) -> bool:
+    """A mask in MOD35's layout is named as input is, and so is the truth of a simulated netCDF granule."""
     try:
-        with local_file(uri, settings) as path, open_sd(path) as file:
-            return any(str(value).startswith("streamproc ") for value in file.attributes().values())
+        if file.kind == "mod35":
+            with local_file(file.uri, settings) as path, open_sd(path) as mask:
+                return any(str(value).startswith("streamproc ") for value in mask.attributes().values())
+        return file.uri.endswith(".nc") and holds_mask(file.uri, local_path(file.uri))
     except FileError:
         return False

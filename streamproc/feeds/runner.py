@@ -7,6 +7,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import AbstractContextManager, nullcontext
 
 from streamproc.errors import InputError, SettingsError
+from streamproc.feeds.unreadable import UnreadableFiles
 from streamproc.feeds.watcher import Watcher
 from streamproc.messages import Arrival, ProductNotice
 from streamproc.settings import Settings
@@ -26,8 +27,10 @@ def check_feeds(settings: Settings) -> None:
         raise SettingsError("the posttroll bridge needs streamproc's posttroll extra: pip install '.[posttroll]'")
 
 
-async def run_feeds(settings: Settings, send: Send, problems: dict[str, str] | None = None) -> None:
-    """Until cancelled. `problems` is kept current for readiness."""
+async def run_feeds(
+    settings: Settings, send: Send, problems: dict[str, str] | None = None, unreadable: UnreadableFiles | None = None
+) -> None:
+    """Until cancelled. `problems` is kept current for readiness, and `unreadable` for the status page."""
 
     async def announce(arrival: Arrival) -> None:
         # Under one key, so that the workers read a backlog in the order in which it was announced.
@@ -36,7 +39,8 @@ async def run_feeds(settings: Settings, send: Send, problems: dict[str, str] | N
     try:
         async with asyncio.TaskGroup() as feeds:
             if settings.watch:
-                feeds.create_task(Watcher(settings, announce, {} if problems is None else problems).run())
+                problems = {} if problems is None else problems
+                feeds.create_task(Watcher(settings, announce, problems, unreadable or UnreadableFiles()).run())
             for address in settings.posttroll_subscribe:
                 from streamproc.feeds.bridge import listen
 

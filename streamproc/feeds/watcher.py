@@ -11,11 +11,13 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
+from typing import Literal
 
 from streamproc.feeds.folders import Folder, stamp_of
 from streamproc.feeds.ledger import Ledger, Stamp
 from streamproc.feeds.name_filter import may_be_granule
-from streamproc.instruments.registry import recognise
+from streamproc.feeds.unreadable import Unreadable, UnreadableFiles, Verdict
+from streamproc.instruments.registry import missing, recognise
 from streamproc.messages import Arrival
 from streamproc.pipelines.child import Child, ChildFailure
 from streamproc.readers.uris import is_s3, normalise
@@ -48,10 +50,13 @@ class _Candidate:
 
 
 class Watcher:
-    def __init__(self, settings: Settings, announce: Announce, problems: dict[str, str]) -> None:
+    def __init__(
+        self, settings: Settings, announce: Announce, problems: dict[str, str], unreadable: UnreadableFiles
+    ) -> None:
         self._settings = settings
         self._announce = announce
         self._problems = problems
+        self._unreadable = unreadable
         own = [settings.data_dir] + ([] if is_s3(settings.out) else [Path(settings.out)])
         self._folders = [Folder(root, own) for root in settings.watch]
         self._candidates: dict[str, _Candidate] = {}
@@ -71,7 +76,8 @@ class Watcher:
             for folder in self._folders:
                 if observer := await asyncio.to_thread(folder.observe, tell):
                     stack.callback(observer.stop)
-                log.info("Watching %s", folder.root)
+                only = f" for {', '.join(self._settings.instruments)} only" if self._settings.instruments else ""
+                log.info("Watching %s%s", folder.root, only)
             async with asyncio.TaskGroup() as tasks:
                 for folder in self._folders:
                     tasks.create_task(self._list_for_ever(folder))
@@ -100,8 +106,10 @@ class Watcher:
     def _candidate(self, path: str, now: float) -> _Candidate:
         if path not in self._candidates:
             named = recognise(normalise(path))
-            # Oldest pass first, and its L1B file last, so that the scene does not start without the others.
-            rank = (named.start_time.timestamp(), named.kind == "l1b") if named else (0.0, False)
+            rank = (0.0, False)
+            if named:
+                # Oldest pass first. A file that would do alone comes last, so that the scene does not start too soon.
+                rank = (named.start_time.timestamp(), not missing([named], self._settings).required)
             self._candidates[path] = _Candidate(named is not None, rank, now, now + self._settings.watch_settle)
         return self._candidates[path]
 
@@ -180,11 +188,11 @@ class Watcher:
             if candidate.being_written:
                 candidate.being_written = False
                 return
-            verdict = "announce" if candidate.known_name else "stray"
+            verdict = "announce" if may_be_granule(normalise(path)) else "stray"
         del self._candidates[path]
         await self._conclude(path, stamp, verdict)
 
-    async def _conclude(self, path: str, stamp: Stamp, verdict: str) -> None:
+    async def _conclude(self, path: str, stamp: Stamp, verdict: Verdict | Literal["moved"]) -> None:
         announced = None
         if verdict == "announce":
             await self._announce(Arrival(uri=normalise(path), announced_at=datetime.now(UTC)))
@@ -193,12 +201,13 @@ class Watcher:
         elif verdict == "moved":
             log.debug("%s was announced under an earlier name", normalise(path))
             announced = 0.0
+        elif isinstance(verdict, Unreadable):
+            self._unreadable.note(normalise(path), verdict.cause)
         else:
-            level = logging.INFO if may_be_granule(path) else logging.DEBUG
-            log.log(level, "Ignored %s: it is not an input file", normalise(path))
+            log.debug("Ignored %s: it is not an input file", normalise(path))
         self._write_ledger(partial(self._ledger.record, path, stamp, announced))
 
-    async def _inspect(self, path: str, stamp: Stamp) -> str:
+    async def _inspect(self, path: str, stamp: Stamp) -> Verdict | Literal["moved"]:
         # Until a scene has stopped waiting it may have yet to read the file, and so needs to be told the new name.
         for earlier in self._ledger.announced_before(stamp, time.time() - self._settings.required_wait):
             # Different granules can share a size and a time, so the name has to agree as well.
@@ -206,7 +215,7 @@ class Watcher:
                 return "moved"
         return await self._look_into(path)
 
-    async def _look_into(self, path: str) -> str:
+    async def _look_into(self, path: str) -> Verdict:
         call = partial(self._child.call, _INSPECT, normalise(path), self._settings)
         try:
             return await asyncio.to_thread(call, timeout=self._settings.scene_timeout)

@@ -92,6 +92,21 @@ def test_notices_of_anything_but_new_input_are_passed_over(event):
     assert uris(event, out="s3://passes/masks") == []
 
 
+@pytest.mark.parametrize(
+    ("key", "taken"),
+    [
+        ("SVM15_j01_d20211229_t1342527_e1344173_b21313_c20211229140342734674_cspp_dev.h5", True),
+        ("SVI05_j01_d20211229_t1342527_e1344173_b21313_c20211229140342734674_cspp_dev.h5", False),
+        ("MOD021KM.A2025301.1445.007.2025301204859.nc", True),
+        ("GOES-17-abi-20191201102730-20191201102800.nc", True),
+        ("GOES_17-abi-20191201T102730_d3f92054_5079cbb8-20191201102730-20191201102800.nc", False),
+        ("NOAA_20-viirs-20211229134252-20211229134417.nc", False),
+    ],
+)
+def test_inputs_are_told_from_products_and_by_products_in_one_bucket(key, taken):
+    assert uris(minio(key), out="s3://passes") == [f"s3://passes/{key}"] * taken
+
+
 def test_a_mod35_file_outside_the_output_is_input():
     assert uris(minio("a1.17299.1910.mod35.hdf"), out="s3://passes/masks") == ["s3://passes/a1.17299.1910.mod35.hdf"]
 

@@ -13,10 +13,12 @@ import pytest
 from streamproc.errors import InputError, SettingsError
 from streamproc.feeds.folders import Folder
 from streamproc.feeds.runner import check_feeds, run_feeds
+from streamproc.feeds.unreadable import UnreadableFiles
 from streamproc.readers.uris import local_path
 from streamproc.settings import Settings
 from streamproc.settings.load import load_settings
 from tests.feeds.samples import AWKWARD, granule
+from tests.instruments.cf.samples import image, save, thermal
 from tests.kafka import wait_until
 
 L1B, GEO = "a1.17299.1910.1000m.hdf", "a1.17299.1910.geo.hdf"
@@ -31,6 +33,7 @@ class Station:
         self.settings = Settings(watch=[self.root], data_dir=folder / "data", **quick | settings)
         self.heard = []
         self.problems = {}
+        self.unreadable = UnreadableFiles()
         self.broker_is_away = False
 
     async def announce(self, arrival, key):
@@ -42,7 +45,7 @@ class Station:
     @contextmanager
     def running(self, notices=True):
         loop = asyncio.new_event_loop()
-        task = loop.create_task(run_feeds(self.settings, self.announce, self.problems))
+        task = loop.create_task(run_feeds(self.settings, self.announce, self.problems, self.unreadable))
 
         def run():
             with suppress(asyncio.CancelledError):
@@ -100,6 +103,18 @@ def test_a_new_file_is_announced_once(station, folder):
     (folder / GEO).read_bytes()
     (folder / GEO).chmod(0o444)
     assert station.names(folder) == [GEO]
+
+
+def test_a_cf_scene_is_announced_and_an_unreadable_file_is_counted_once(station, folder, tmp_path):
+    for name, images in {
+        "scene.nc": {"ir": thermal()},
+        "reference.nc": {"cloudy": image(1)},
+        "sst.nc": {"sst": image(290)},
+    }.items():
+        (folder / name).write_bytes(save(tmp_path / name, images).read_bytes())
+    wait_until(lambda: station.unreadable.summary() and "scene.nc" in station.names(folder), "both files", 60)
+    assert station.names(folder) == ["scene.nc"]
+    assert [(kind["kind"], kind["count"]) for kind in station.unreadable.summary()] == [("sst.nc", 1)]
 
 
 @pytest.mark.parametrize("closed_in_the_pause", [False, True])
