@@ -160,7 +160,26 @@ def test_the_mod35_file_holds_the_truth(tmp_path):
     np.testing.assert_array_equal(mask.snow, scene.truth["surface"] == SNOW)
 
 
-@pytest.mark.parametrize("option", [{"scans": 0}, {"climate": "mars"}, {"cloud_cover": 50}, {"centre": (100, 0)}])
+def test_options_are_taken_as_on_the_command_line(tmp_path):
+    words = {"platform": "aqua", "climate": "Polar", "lighting": "NIGHT", "naming": "IMAPP"}
+    scene = simulate_modis(tmp_path, scans=1, columns=20, start_time="2024-06-01T10:30", centre=[70, 20], **words)
+    assert scene.files["l1b"].name == "a1.24153.1030.1000m.hdf" and not scene.truth["day"].any()
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        {"scans": 0},
+        {"climate": "mars"},
+        {"platform": "Envisat"},
+        {"cloud_cover": 50},
+        {"sea_ice": float("nan")},
+        {"centre": (100, 0)},
+        {"start_time": "noon"},
+        {"slant": 80},
+        {"temperature_offset": 280},
+    ],
+)
 def test_impossible_requests_are_refused(tmp_path, option):
     with pytest.raises(SettingsError, match=next(iter(option)).replace("_", " ")):
         simulate_modis(tmp_path, **option)

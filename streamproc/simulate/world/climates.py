@@ -35,7 +35,7 @@ class Climate:
     layers: tuple[float, float, float, float]
     """How common low, middle, high and cirrus cloud are, relative to each other."""
     fog: float = 0.0
-    """The share of the low cloud that lies on the ground, on average over many scenes."""
+    """The share of the area in which low cloud lies on the ground, on average over many scenes."""
     sea_ice: float = 0.0
     """Share of the water."""
     offset_kelvin: float = 0.0

@@ -15,7 +15,7 @@ _BLUR_PASSES = 6
 def _land_share() -> Field:
     """Blurred over about 100 km, from 90 S and 180 W. The last column repeats the first."""
     latitude, longitude = (np.linspace(-end, end, 2 * end * _PER_DEGREE + 1) for end in (90, 180))
-    share = (~np.isin(land_sea_codes(latitude[:, None], longitude[:-1]), (0, 7))).astype(np.float32)
+    share = (~np.isin(land_sea_codes(latitude[:, None], longitude[:-1]), (0, 5, 7))).astype(np.float32)
     for _ in range(_BLUR_PASSES):
         share = (np.roll(share, 1, axis=1) + share + np.roll(share, -1, axis=1)) / 3
         share[1:-1] = (share[:-2] + share[1:-1] + share[2:]) / 3
@@ -23,7 +23,10 @@ def _land_share() -> Field:
 
 
 def real_inland(latitude: Field, longitude: Field) -> Field:
-    """A smooth field from -1 on the high seas through about 0 at the coast to 1 deep in a continent."""
+    """A smooth field from -1 on the high seas through about 0 at the coast to 1 deep in a continent.
+
+    Large lakes count as sea.
+    """
     share = _land_share()
     y, x = (latitude + 90) * _PER_DEGREE, (longitude + 180) * _PER_DEGREE
     row, column = np.minimum(y.astype(np.intp), share.shape[0] - 2), np.minimum(x.astype(np.intp), share.shape[1] - 2)

@@ -118,7 +118,7 @@ class Terrain:
             land_sea = codes.astype(np.uint8)
         hills, ridges = np.tanh(self._field(points, "hills", 120, 4)), np.tanh(self._field(points, "ridges", 25, 3))
         mountains = ramp(self._field(points, "ranges", 400, 60, 0.5), 0.5, 1.8) * ramp(above_sea, 0.05, 0.9)
-        height = above_sea * (0.35 + 0.2 * hills) + mountains * (1.5 + 0.6 * ridges)
+        height = above_sea * (0.35 + 0.2 * hills * land) + mountains * (1.5 + 0.6 * ridges * land)
         return _Relief(inland, land, land_sea, height, -ridges * (0.25 + 0.75 * mountains))
 
     def _chill(self, points: Field, relief: _Relief) -> Field:
