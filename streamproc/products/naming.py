@@ -44,9 +44,25 @@ def _rest_of_id(product: Product) -> list[str]:
     usual = re.fullmatch(rf"(.+)-(?:{times})(?:-([a-z0-9]{{1,16}}))?", product.scene_id)
     if usual and plain(usual[1]).lower() == plain(f"{product.platform}-{product.instrument}").lower():
         return [usual[2]] if usual[2] else []
-    digest = hashlib.sha256(product.scene_id.encode(errors="backslashreplace")).hexdigest()[:8]
     words = product.scene_id.removeprefix(f"{product.platform.lower()}-{product.instrument}-")
-    return [f"{plain(words)}_{digest}"]
+    return [f"{plain(words)}_{_digest(product.scene_id)}"]
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:8]
+
+
+def grid_word(area: str) -> str:
+    """What stands for an area in a file's name. A digest keeps apart the names that do not survive as they are."""
+    word = plain(area, 24)
+    if not area or word == area.replace("-", "_"):
+        return area and word
+    return f"{word[:15]}_{_digest(area)}"
+
+
+def geotiff_label(area: str, variable: str) -> str:
+    """What stands between the stem and `.tif`. It is empty for the mask on the automatic grid."""
+    return "".join(f".{word}" for word in (grid_word(area), variable != "cloudy" and variable) if word)
 
 
 def mod35_short_name(product: Product) -> str:

@@ -1,12 +1,13 @@
 """Writes a product in the formats that the settings ask for."""
 
 from collections.abc import Callable
-from typing import IO
+from functools import partial
+from typing import IO, Any
 
 from streamproc.products import naming
 from streamproc.products.destinations import Destination, destination, owner, passing_faults
 from streamproc.products.formats.netcdf import write_netcdf
-from streamproc.products.formats.stac import stac_item
+from streamproc.products.formats.stac import grid_asset, stac_item
 from streamproc.products.product import Product
 from streamproc.readers.staging import write_all
 from streamproc.settings import Settings
@@ -15,7 +16,7 @@ from streamproc.settings import Settings
 def write_product(product: Product, settings: Settings, data_written: Callable[[], None] = lambda: None) -> list[str]:
     """Returns every file written: the netCDF file first, and last the STAC Item, which lists the others.
 
-    Each file is in place before the next is begun, and `data_written` is called before the picture is drawn.
+    Each file is in place before the next is begun, and `data_written` is called before maps and picture are made.
     """
     place = destination(settings)
     stem = next(stem for stem in naming.stems(product) if _is_free(place, f"{stem}.nc"))
@@ -23,6 +24,7 @@ def write_product(product: Product, settings: Settings, data_written: Callable[[
     if not product.tie_points:  # it has no MOD35 layout, and must not end up with nothing
         formats = formats - {"mod35"} or {"netcdf"}
     names: list[str] = []
+    gridded: dict[str, dict[str, Any]] = {}
 
     def write(name: str, writer: Callable[[IO[bytes], str], object]) -> None:
         with passing_faults(place.uri(name)), place.create(name) as file:
@@ -37,11 +39,21 @@ def write_product(product: Product, settings: Settings, data_written: Callable[[
         name = next(name for name in naming.mod35_names(product, settings.mod35_naming) if _is_free(place, name))
         write(name, lambda file, mark: write_mod35(product, file, name, mark, settings.mod35_levels == "cloudy"))
     data_written()
+    if "geotiff" in formats:
+        from streamproc.products.formats.geotiff import write_geotiff
+        from streamproc.products.maps.gridding import placements
+
+        variables = [variable for variable in dict.fromkeys(settings.grid_variables) if variable in product.arrays]
+        for placement in placements(product, settings):
+            for variable in variables:
+                name = f"{stem}{naming.geotiff_label(placement.grid.name, variable)}.tif"
+                write(name, partial(write_geotiff, product, variable, placement, threads=settings.thread_count))
+                gridded[name] = grid_asset(placement.grid, variable)
     if "png" in formats:
         from streamproc.products.pictures.quicklook import quicklook
 
         write(f"{stem}.png", lambda file, mark: write_all(file, quicklook(product, mark)))
-    write(f"{stem}.json", lambda file, mark: write_all(file, stac_item(product, stem, names, mark)))
+    write(f"{stem}.json", lambda file, mark: write_all(file, stac_item(product, stem, names, gridded, mark)))
     return [place.uri(name) for name in names]
 
 

@@ -5,15 +5,27 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from streamproc.settings.base import Keywords, SettingsGroup
+from streamproc.settings.base import Keywords, SettingsGroup, Several
+
+AUTO_GRID = "auto"
 
 
 class OutputSettings(SettingsGroup):
     """What is written, and where."""
 
     out: str = Field("products", description="Folder, or s3:// prefix, for the products.")
-    formats: Keywords[Literal["netcdf", "png", "mod35"]] = Field(
-        ("netcdf", "png"), description="Files to write: netcdf, png, mod35."
+    formats: Keywords[Literal["netcdf", "png", "mod35", "geotiff"]] = Field(
+        ("netcdf", "png"), description="Files to write: netcdf, png, mod35, geotiff."
+    )
+    grid: Several[str] = Field(
+        (AUTO_GRID,),
+        min_length=1,
+        description="The GeoTIFFs' grids: auto, a pyresample area file, or one area of it as FILE.yaml:NAME.",
+    )
+    grid_variables: Keywords[Literal["cloudy", "cloud_probability", "scene_type"]] = Field(
+        ("cloudy",),
+        min_length=1,
+        description="What gets a GeoTIFF on each grid: cloudy, cloud_probability, scene_type.",
     )
     mod35_naming: Literal["auto", "nasa", "imapp"] = Field(
         "auto", description="How MOD35-layout files are named. auto: IMAPP's way if the input is, else NASA's."

@@ -69,3 +69,36 @@ def misr_product(**options):
         "scan_rows": 1,
     }
     return make_product(names=("cloudy", "cloud_probability", *MISR_ONLY), **usual | options)
+
+
+# The first two hold the middle of `make_product`'s swath. The last follows the scene.
+AREAS = """\
+alps:
+  description: An extent and a shape
+  projection:
+    proj: laea
+    lat_0: 45
+    lon_0: 10
+    ellps: WGS84
+  shape:
+    height: 600
+    width: 700
+  area_extent:
+    lower_left_xy: [-350000.0, -300000.0]
+    upper_right_xy: [350000.0, 300000.0]
+    units: m
+po-valley:
+  projection: EPSG:32632
+  center: {x: 10, y: 45, units: degrees}
+  shape: [80, 100]
+  resolution: 500
+tasmania:
+  projection:
+    EPSG: 4326
+  upper_left_extent: [143.5, -39.5]
+  shape: [450, 500]
+  resolution: 0.01
+degrees:
+  projection: EPSG:4326
+  resolution: 0.01
+"""

@@ -58,6 +58,14 @@ def test_the_bucket_gets_the_same_bytes_as_a_folder(endpoint, tmp_path):
     assert compare_files(uris[1], paths[1], Request(picture=False), settings).score.overall.accuracy == 1
 
 
+def test_a_geotiff_goes_to_a_bucket_with_its_type(endpoint, tmp_path):
+    settings = Settings(out=f"{PREFIX}/maps", s3_endpoint=endpoint, formats="geotiff")
+    uri, store = write_product(make_product(), settings)[0], filesystem(PREFIX, settings)
+    path = write_product(make_product(), Settings(out=str(tmp_path), formats="geotiff"))[0]
+    assert store.cat_file(uri) == Path(path).read_bytes()
+    assert store.info(uri)["ContentType"].startswith("image/tiff")
+
+
 def test_retention_works_in_a_bucket(endpoint):
     settings = Settings(out=f"{PREFIX}/kept", s3_endpoint=endpoint, retention_gb=1e-9)
     store = filesystem(PREFIX, settings)

@@ -66,7 +66,7 @@ def test_a_file_takes_its_name_only_when_whole(tmp_path, disk):
     assert contents(tmp_path) == {"a.nc": b"new"}
 
 
-@pytest.mark.parametrize("formats", ["netcdf", "png", "mod35"])
+@pytest.mark.parametrize("formats", ["netcdf", "png", "mod35", "geotiff"])
 def test_a_full_disk_is_a_passing_fault_and_spoils_nothing(tmp_path, disk, formats):
     settings = Settings(out=str(tmp_path), formats=formats)
     size = Path(write_product(make_product(), settings)[0]).stat().st_size

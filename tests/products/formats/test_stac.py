@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pystac
 import pytest
+import rasterio
 from pystac.validation import JsonSchemaSTACValidator
 
 from streamproc.products.store import write_product
@@ -16,8 +17,9 @@ def valid_item(product, folder, **settings):
     path = Path(write_product(product, Settings(out=str(folder), **settings))[-1])
     validator = JsonSchemaSTACValidator()
     validator.allow_list = []  # no schema may be fetched
-    eo = json.loads((files("pystac.extensions") / "json-schema" / "eo" / "v1.1.0.json").read_text())
-    validator.schema_cache[eo["$id"].rstrip("#")] = eo
+    for extension in ("eo/v1.1.0.json", "projection/v2.0.0.json"):
+        schema = json.loads((files("pystac.extensions") / "json-schema" / extension).read_text())
+        validator.schema_cache[schema["$id"].rstrip("#")] = schema
     content = json.loads(path.read_text())
     checked = validator.validate(content, pystac.STACObjectType.ITEM, "1.1.0", content["stac_extensions"])
     assert len(checked) == 1 + len(content["stac_extensions"])
@@ -42,6 +44,17 @@ def test_it_validates_over_180_degrees_and_a_pole(tmp_path, centre):
     product.arrays |= {"latitude": view.latitude, "longitude": view.longitude}
     west, _, east, north = valid_item(product, tmp_path, formats="netcdf").bbox
     assert west > east if centre[1] else north == 90
+
+
+def test_each_geotiff_is_an_asset_that_says_where_it_lies(tmp_path):
+    item = valid_item(make_product(), tmp_path, formats="geotiff", grid_variables="cloudy,scene_type")
+    assert list(item.assets) == ["geotiff", "geotiff.scene_type"]
+    for asset in item.assets.values():
+        assert asset.media_type == pystac.MediaType.COG
+        with rasterio.open(asset.get_absolute_href()) as image:
+            assert asset.ext.proj.shape == list(image.shape)
+            assert asset.ext.proj.transform == list(image.transform)[:6]
+            assert rasterio.CRS.from_wkt(asset.ext.proj.wkt2) == image.crs
 
 
 def test_it_validates_with_no_positions_and_no_answer(tmp_path):
