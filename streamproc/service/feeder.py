@@ -12,6 +12,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollecto
 from prometheus_client.aiohttp import make_aiohttp_handler
 
 from streamproc.feeds.runner import check_feeds, product_announcer, run_feeds
+from streamproc.feeds.unreadable import UnreadableFiles
 from streamproc.messages import Arrival, ProductNotice
 from streamproc.service.kafka.clients import open_consumer, partitions_of, run_client, topics
 from streamproc.service.kafka.provision import create_topics
@@ -27,6 +28,8 @@ class FeederMetrics:
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
         self.announced = Counter("streamproc_feed_events", "Arrivals that the feeds announced.", registry=self.registry)
+        text = "Satellite files in watched folders that no instrument reads."
+        self.unreadable = Counter("streamproc_unreadable_files", text, registry=self.registry)
         ready = Gauge("streamproc_ready", "1 while /readyz answers 200.", registry=self.registry)
         ready.set_function(lambda: not problems())
 
@@ -61,7 +64,7 @@ async def _feed(settings: Settings, serve: bool) -> None:
 
         if listener is not None:
             await stack.enter_async_context(_serving(listener, metrics, problems))
-        work = [run_feeds(settings, announce, feed_problems)]
+        work = [run_feeds(settings, announce, feed_problems, UnreadableFiles(metrics.unreadable.inc))]
         if settings.posttroll_publish:
             work.append(_relay_products(settings, tell))
         await asyncio.gather(*work)

@@ -10,7 +10,7 @@ from streamproc.cli.main import main
 from streamproc.instruments.identify import identify
 from streamproc.instruments.registry import plan
 from streamproc.pipelines.run import run_scene
-from streamproc.pipelines.state import StateFolder
+from streamproc.pipelines.state import StateFolder, StateRecord
 from streamproc.settings import Settings
 from tests.granules import Granule, table_with_no_dip
 
@@ -81,3 +81,46 @@ def test_a_bad_export_is_one_line_and_changes_nothing(folder, tmp_path, text, ca
     assert (result.exit_code, result.stderr.count("\n")) == (2, 1)
     assert f"bad.json: {cause}" in result.stderr
     assert StateFolder(folder).records() == before
+
+
+def threshold(value):
+    return 0, lambda memory: memory["thresholds"][0].update(threshold=value)
+
+
+def classes(**values):
+    return 1, lambda memory: memory["day"].update(values)
+
+
+@pytest.mark.parametrize(
+    ("index", "spoil"),
+    [
+        *map(threshold, ["n/a", None, 21.5]),
+        (0, lambda memory: memory.update(thresholds=0.2)),
+        (1, lambda memory: memory.update(night="n/a")),
+        (1, lambda memory: memory["day"]["centres"][0].__setitem__(0, None)),
+        classes(centres=[[1.0]]),
+        classes(cholesky_factors="AAAA"),
+        classes(time="yesterday"),
+        classes(time="2024-06-01T00:00:00"),
+    ],
+)
+def test_a_value_that_no_scene_could_use_is_refused_at_import_with_its_key(tmp_path, index, spoil):
+    export = json.loads(FROZEN.read_text())
+    spoil(export["records"][index]["memory"])
+    (tmp_path / "edited.json").write_text(json.dumps(export))
+    result = state(tmp_path / "state", "import", tmp_path / "edited.json")
+
+    assert (result.exit_code, result.stderr.count("\n")) == (2, 1)
+    assert f"edited.json: state {KEYS[index]}: " in result.stderr
+    assert not (tmp_path / "state").exists()
+
+
+def test_the_background_is_shown_without_its_data_and_reset_even_when_damaged(folder):
+    memory = {"time": "2024-06-01T00:00:00+00:00", "cells": 7, "data": "x" * 150}
+    StateFolder(folder).put(StateRecord(key="background/n50e020/folder", memory=memory))
+    shown = json.loads(state(folder, "show", "background").stdout)
+    assert shown == {"key": "background/n50e020/folder", "time": memory["time"], "cells": 7}
+
+    next(folder.glob("background*")).write_text("damaged")
+    assert state(folder, "reset", "background").exit_code == 0
+    assert keys(folder) == KEYS

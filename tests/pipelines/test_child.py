@@ -1,6 +1,7 @@
 import os
 import signal
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -14,6 +15,15 @@ def count_to(last, publish):
     for number in range(last):
         publish(number)
     return last
+
+
+def ask_from_threads(count, publish, ask):
+    def work(number):
+        publish(number)
+        return ask(number)
+
+    with ThreadPoolExecutor(8) as pool:
+        return list(pool.map(work, range(count)))
 
 
 def go_wrong(how):
@@ -57,3 +67,10 @@ def test_a_failure_names_the_file_and_the_next_call_works(child, how, error, cau
     assert raised.value.file == "/in/Tromsø.hdf"
     assert cause in raised.value.cause
     assert (child.call("os:getpid") != pid) == is_replaced
+
+
+def test_each_of_the_child_s_threads_gets_the_answer_to_its_own_question(child):
+    published = []
+    answers = child.call(f"{HERE}:ask_from_threads", 100, publish=published.append, ask=lambda n: bytes([n]) * 100_000)
+    assert answers == [bytes([number]) * 100_000 for number in range(100)]
+    assert sorted(published) == list(range(100))

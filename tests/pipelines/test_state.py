@@ -1,3 +1,4 @@
+import threading
 from datetime import UTC, datetime
 
 import pytest
@@ -45,3 +46,18 @@ def test_a_damaged_or_newer_record_is_refused_by_name(tmp_path, text, cause):
     (tmp_path / "key.json").write_text(text)
     with pytest.raises(InputError, match=f"key.json: .*{cause}"):
         StateFolder(tmp_path).get("key")
+
+
+def test_commands_that_share_a_folder_lose_none_of_each_other_s_changes(tmp_path):
+    def count():
+        folder = StateFolder(tmp_path)
+        for _ in range(20):
+            with folder.locked():
+                folder.put(StateRecord(key="key", changes=folder.get("key").changes + 1))
+
+    threads = [threading.Thread(target=count) for _ in range(3)]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+    assert StateFolder(tmp_path).get("key").changes == 60

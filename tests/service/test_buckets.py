@@ -4,11 +4,12 @@ import json
 from urllib.parse import quote_plus
 
 import boto3
+import moto.settings
 import pytest
 from moto.server import ThreadedMotoServer
 
 from tests.granules import Granule
-from tests.kafka import Deployment
+from tests.kafka import Deployment, wait_until
 
 pytestmark = pytest.mark.stream
 
@@ -40,7 +41,7 @@ def notice(bucket, key, event="s3:ObjectCreated:Put"):
     return json.dumps({"EventName": event, "Key": f"{bucket}/{key}", "Records": [record]}).encode()
 
 
-def test_minio_notices_make_a_product_in_a_bucket_even_in_the_c_locale(store, tmp_path):
+def test_minio_notices_make_a_product_in_a_bucket_despite_the_c_locale_and_a_spell_of_refused_keys(store, tmp_path):
     store.create_bucket(Bucket="station")
     granule = Granule(tmp_path, 0)
     keys = [f"{FOLDER}/{path.name}" for path in granule.files]
@@ -48,10 +49,15 @@ def test_minio_notices_make_a_product_in_a_bucket_even_in_the_c_locale(store, tm
         store.put_object(Bucket="station", Key=key, Body=path.read_bytes())
     places = {"input_root": f"s3://station/{FOLDER}", "out": f"s3://station/out/{FOLDER}"}
 
-    with Deployment(tmp_path, s3_endpoint=store.meta.endpoint_url, **places) as deployment:
-        deployment.start_worker(environment={"LANG": "C", "LC_ALL": "C"})
+    with Deployment(tmp_path, s3_endpoint=store.meta.endpoint_url, missing_file_wait=0, **places) as deployment:
+        worker = deployment.start_worker(environment={"LANG": "C", "LC_ALL": "C"})
+        with pytest.MonkeyPatch.context() as refusing:
+            refusing.setattr(moto.settings, "INITIAL_NO_AUTH_ACTION_COUNT", 0)  # it now checks keys, and knows none
+            deployment.send(*(notice("station", key) for key in keys))
+            wait_until(lambda: worker.metric("streamproc_retries_total", fault="storage") >= 4, "some retries")
+            assert "refuses the credentials" in worker.get("/readyz")[1]
+        deployment.products(1)
         deployment.send(
-            *(notice("station", key) for key in keys),
             notice("station", keys[0], "s3:ObjectRemoved:Delete"),
             notice("station", f"private/{Granule(tmp_path, 1).l1b.name}"),
         )

@@ -15,14 +15,16 @@ def lines(result):
 
 
 def test_submit_groups_files_into_granules_and_reprocesses_only_when_asked(station):
-    first, second = station.granule(), station.granule()
+    first, second = station.granule("a pass"), station.granule()
+    (first.l1b.parent / "notes.txt").write_text("A folder stands for its inputs, and for nothing else.")
     lines(station.run("submit", second.geo, first.l1b, second.l1b.as_uri(), first.geo))
     assert [product.scene_id for product in station.products(2)] == [first.scene_id, second.scene_id]
 
-    lines(station.run("submit", "--reprocess", *first.files))
+    lines(station.run("submit", "--reprocess", first.l1b.parent))
     assert lines(station.run("replay", second.scene_id)) == [second.scene_id]
     again = {(product.scene_id, product.revision) for product in station.products(4)[2:]}
     assert again == {(first.scene_id, 2), (second.scene_id, 2)}
+    assert not station.dead_letters()
 
 
 def test_tail_prints_one_json_line_a_message(tmp_path):

@@ -1,10 +1,13 @@
-"""Assembly through a real worker. test_gathering.py has the rules on their own."""
+"""Assembly through a real worker. test_assembly_rules.py has the rules on their own."""
 
 import os
+import random
 
 import pytest
 
 from streamproc.chunks import assemble_mask
+from streamproc.messages import Arrival
+from streamproc.simulate.viirs import simulate_viirs
 from tests.kafka import wait_until
 
 pytestmark = pytest.mark.stream
@@ -76,3 +79,17 @@ def test_a_file_announced_half_written_and_again_when_whole_makes_one_product(st
     station.wait_idle()
 
     assert [(product.revision, len(product.inputs)) for product in station.products()] == [(1, 2)]
+
+
+def test_a_pass_of_sdr_files_announced_one_by_one_in_any_order_makes_one_product_a_granule(station):
+    granules = simulate_viirs(station.folder / "sdr", granules=7, scans=1, columns=64, whole_swath=True)
+    granules[-1].files.pop("M7")  # not every satellite broadcasts it
+    paths = [path for granule in granules for path in granule.paths]
+    random.Random(0).shuffle(paths)
+    station.send(*(Arrival(uri=str(path)).to_bytes() for path in paths), key=b"feeds")
+    station.products(len(granules))
+    station.wait_until_nothing_waits()
+
+    products = sorted(station.products(), key=lambda product: product.start_time)
+    assert [(product.revision, len(product.inputs)) for product in products] == [(1, 15)] * 6 + [(1, 14)]
+    assert not station.dead_letters()

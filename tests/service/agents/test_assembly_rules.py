@@ -74,3 +74,41 @@ def test_a_group_stays_bounded_however_often_a_file_is_replaced():
         group = add(group, "1000m", version=str(version))
     assert len(group.files) == 1
     assert len(group.to_bytes()) < 4000
+
+
+BURST = ["GMTCO", *(f"SVM{band:02d}" for band in (2, 3, 4, 5, *range(7, 17)))]
+
+
+def add_band(group, product, seconds, created=1, **flags):
+    name = f"/in/{product}_j01_d20240601_t0000000_e0001254_b00001_c2024060100100000000{created}_cspp_dev.h5"
+    announcement = Announcement(id=f"{seconds}", event="", announced_at=OPENED, **flags)
+    now = OPENED + timedelta(seconds=seconds)
+    return assembly_rules.with_files(group, [recognise(name)], announcement, now, SETTINGS)
+
+
+@given(st.permutations(BURST))
+def test_a_burst_in_any_order_waits_until_it_pauses_and_goes_at_once_when_whole(products):
+    group = EMPTY
+    for count, product in enumerate(products):
+        assert count == 0 or due(group) > 4 * count
+        group = add_band(group, product, 4 * count)
+        if group.missing_wanted and not group.missing_required:
+            assert due(group) == 4 * count + 5
+            assert assembly_rules.waits_for_events(group)
+    assert due(group) == 4 * count
+
+
+def test_bands_that_trickle_in_after_the_product_make_one_revision():
+    group = settled(add_band(add_band(EMPTY, "GMTCO", 0), "SVM15", 0))
+    for count, product in enumerate((product for product in BURST if product not in ("GMTCO", "SVM15")), 1):
+        assert count == 1 or due(group) > 20 * count
+        group = add_band(group, product, 20 * count)
+    assert due(group) == 20 * count + 5
+
+
+def test_every_file_of_several_reprocessed_receptions_is_still_known_as_a_repeat():
+    group, files = EMPTY, [(product, created) for created in range(4) for product in BURST]
+    for product, created in files:
+        group = add_band(group, product, 0, created, reprocess=True)
+    done = settled(group)
+    assert all(add_band(done, product, 9, created) == done for product, created in files)
