@@ -66,7 +66,13 @@ class WorkerProcess:
         self.folder = folder
         with (folder / "log").open("wb") as log:
             self.process = subprocess.Popen(
-                command, env=environment, cwd=folder, stdout=log, stderr=log, preexec_fn=die_with_parent()
+                command,
+                env=environment,
+                cwd=folder,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+                preexec_fn=die_with_parent(),
             )
 
     def log(self):

@@ -60,6 +60,7 @@ class Bookmarks:
             if (first := firsts[partition]) and first.timestamp <= mark.written_ms and mark.offset <= ends[partition]
         }
         if resumed:
+            self._publisher.metrics.restored_offsets.inc(len(resumed))
             log.warning(
                 "Kafka has forgotten the offsets of %d partition(s); resuming from %s", len(resumed), self._topic
             )

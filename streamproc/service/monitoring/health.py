@@ -37,6 +37,10 @@ class Health:
         leased = self._stream.consumer.lease is not None
         if leased:
             self._leased_at = now
+        if leased and self._stream.consumer.coordinator_silence() > SILENCE_SECONDS:
+            self._stream.publisher.faults.show(self, "broker", "Kafka's group coordinator does not answer")
+        else:
+            self._stream.publisher.faults.clear(self)
         own = (
             [partition for partition in self._stream.consumer.assignment() if partition in offsets.ends]
             if leased
@@ -79,13 +83,10 @@ class Health:
         return problems
 
     def why_not_ready(self) -> list[str]:
-        consumer = self._stream.consumer
         states = {
             "draining": self.draining,
             "warming up": self._children.is_warming,
-            "joining the group and recovering tables": consumer.lease is None and not self.draining,
-            "Kafka's group coordinator does not answer": consumer.lease is not None
-            and consumer.coordinator_silence() > SILENCE_SECONDS,
+            "joining the group and recovering tables": self._stream.consumer.lease is None and not self.draining,
         }
         return [
             *self.why_not_live(),

@@ -67,6 +67,7 @@ class Metrics:
         self.retries = counter("retries", "Tries that met a passing fault or a crash.", "fault")
         self.faults_active = gauge("faults_active", "Passing faults that are being retried now.", "fault")
         self.unreadable_files = counter("unreadable_files", "Satellite files in watched folders that no one reads.")
+        self.restored_offsets = counter("restored_offsets", "Partitions resumed from a bookmark.")
         self.ready = gauge("ready", "1 while /readyz answers 200.")
 
         # increase() misses a counter's first step unless the series was there at zero.

@@ -1,1 +1,0 @@
-"""The fault campaign: `python -m tests.campaign --help`."""
