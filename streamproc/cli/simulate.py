@@ -9,11 +9,15 @@ from click.core import ParameterSource
 from pyhdf.error import HDF4Error
 
 from streamproc.errors import FileError, SettingsError
-from streamproc.simulate.modis_climates import CLIMATES
+from streamproc.simulate.world.climates import CLIMATES
+from streamproc.simulate.world.overpass import LIGHTINGS
 
 _SHARE = click.FloatRange(0, 1)
 _ORBITS_IN_A_REPEAT = 233  # Terra is back over the same path after 16 days
-_IMAGER_OPTIONS = ("scans", "columns", "platform", "climate", "lighting", "snow", "centre", "start_time", "deflate")
+_IMAGER_OPTIONS = (
+    "scans", "columns", "platform", "climate", "lighting", "snow", "centre", "start_time", "deflate", "surface_seed",
+    "fog", "sea_ice", "temperature_offset", "slant", "home", "real_coasts",
+)  # fmt: skip
 _OWN_OPTIONS = {
     "modis": (*_IMAGER_OPTIONS, "new_snow", "fine", "mod35", "naming"),
     "viirs": (*_IMAGER_OPTIONS, "layout", "granules", "whole_swath", "aggregate", "packed", "archive"),
@@ -46,10 +50,17 @@ def _one_of(*words: str) -> click.Choice[str]:
     help="[default: Terra; VIIRS: NOAA-20]",
 )
 @click.option("--climate", type=_one_of(*CLIMATES), help="[default: mixed]")
-@click.option("--lighting", type=_one_of("day", "night", "terminator"), help="[default: day]")
+@click.option("--lighting", type=_one_of(*LIGHTINGS), help="With clock, the sun follows --start-time.  [default: day]")
 @click.option("--snow", type=_SHARE, help="The share of the land under snow.  [default: by climate]")
 @click.option("--centre", type=(float, float), metavar="LAT LON", help="[default: by climate]")
 @click.option("--start-time", type=click.DateTime(["%Y-%m-%dT%H:%M", "%Y-%m-%dT%H:%M:%S"]), metavar="TIME", help="UTC.")
+@click.option("--surface-seed", type=int, help="Chooses the ground alone.  [default: --seed]")
+@click.option("--fog", type=_SHARE, help="The share of the low cloud that lies on the ground.")
+@click.option("--sea-ice", type=_SHARE, help="The share of the water under ice.")
+@click.option("--temperature-offset", type=float, help="Kelvin added to the air and the land.")
+@click.option("--slant", type=float, help="The sensor's zenith angle at the centre, in degrees.")
+@click.option("--home", type=(float, float), metavar="LAT LON", help="Passes with one home see the same ground.")
+@click.option("--real-coasts/--no-real-coasts", default=None, help="Put land where it really is.  [default: for VIIRS]")
 @click.option("--deflate", is_flag=True, default=None, help="Compress the files, as the archives do.")
 @click.option("--new-snow", type=_SHARE, help="MODIS: a further share, on which snow falls before the last pass.")
 @click.option("--fine", is_flag=True, default=None, help="MODIS: also write the 250 m and 500 m files.")

@@ -79,5 +79,7 @@ def _plain(uri: str) -> str:
 
 def _is_our_level_1(body: dict[str, Any]) -> bool:
     sensors = str(body.get("sensor", "")).lower()
-    ours = any(name in sensors for name in instruments())
+    # Files that come in a burst have so many by-products that only known names are taken.
+    named = any(name in sensors for name, instrument in instruments().items() if instrument.burst_seconds is None)
+    ours = named or str(body.get("format")).upper() == "CF"
     return ours and "1" in str(body.get("data_processing_level", "1"))

@@ -9,6 +9,7 @@ from typing import Any, Literal
 import h5py
 
 from streamproc.errors import InputError, in_words
+from streamproc.instruments.strangers import UnknownFile
 from streamproc.instruments.viirs.facts import (
     COLUMNS,
     ELLIPSOID,
@@ -22,7 +23,9 @@ from streamproc.instruments.viirs.facts import (
     platform_called,
 )
 from streamproc.instruments.viirs.file import OpenFile, member
-from streamproc.readers.hdf5 import library_call, number, text
+from streamproc.instruments.viirs.names import RAW_DATA
+from streamproc.readers.cloud_masks import MASK_VARIABLES
+from streamproc.readers.hdf5 import datasets, library_call, number, text
 
 # Sixteen SDR granules, or 23 minutes. A station sees a satellite for 15 at most.
 MOST_ROWS = 16 * GRANULE_SCANS * SCAN_ROWS
@@ -34,7 +37,6 @@ SDR_PRODUCTS = {
     "VIIRS-MOD-GEO": ELLIPSOID,
     **{f"VIIRS-{band}-SDR": band for band in ROLE_OF_BAND},
 }
-_MASKS = ("geophysical_data", "CloudMaskBinary", "All_Data/VIIRS-CM-IP_All")
 
 
 @dataclass(frozen=True)
@@ -82,17 +84,17 @@ def expect_parts(file: OpenFile) -> dict[str, Part]:
     """As `read_parts`, but a file with none is refused."""
     if parts := read_parts(file):
         return parts
-    raise InputError(file.name, other_content(file) or "holds no VIIRS M band and no geolocation of one")
+    refuse_raw_data(file)
+    with library_call(file.name):
+        if any(path.rpartition("/")[2] in MASK_VARIABLES for path in datasets(file.name, file.root)):
+            raise InputError(file.name, "is named as VIIRS radiances or positions, but is a cloud mask")
+    raise InputError(file.name, "holds no VIIRS M band and no geolocation of one")
 
 
-def other_content(file: OpenFile) -> str | None:
-    """Why a file that is often taken for VIIRS radiances cannot be used. None if it is no such file."""
+def refuse_raw_data(file: OpenFile) -> None:
     with library_call(file.name):
         if member(file.root, "All_Data/VIIRS-SCIENCE-RDR_All") is not None:
-            return "is raw VIIRS data (an RDR); CSPP must make SDR files of it first"
-        if any(member(file.root, path) is not None for path in _MASKS):
-            return "is a cloud mask or another level 2 product, not radiances; `streamproc compare` reads masks"
-    return None
+            raise UnknownFile(file.name, RAW_DATA)
 
 
 def _sdr_parts(file: OpenFile) -> Iterator[Part]:
@@ -120,7 +122,7 @@ def _l1b_parts(file: OpenFile) -> Iterator[Part]:
     bands, positions = member(file.root, "observation_data"), member(file.root, "geolocation_data")
     images = {band: (bands, member(bands, f"M{int(band[1:]):02}")) for band in ROLE_OF_BAND if bands is not None}
     # NASA's level 2 products have the same group of positions.
-    if positions is not None and other_content(file) is None:
+    if positions is not None and member(file.root, "geophysical_data") is None:
         images[TERRAIN] = positions, member(positions, "latitude")
     if not images or text(file.root, "instrument").lower() not in ("", "viirs"):
         return

@@ -102,7 +102,6 @@ class Geolocation:
         return "unknown"
 
     def _raw(self, key: str, start: int, stop: int) -> Field:
-        """Without a kernel, so that planning a scene need not load one."""
         scale, offset = self._factors[key]
         return self.readers[key].read(start, stop).astype(np.float32) * scale + offset
 

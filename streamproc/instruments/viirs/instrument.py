@@ -11,6 +11,7 @@ from streamproc.instruments.base import BY_PRODUCT, Imager, Missing
 from streamproc.instruments.viirs.facts import GEOLOCATION, NEEDED_BAND, ROLE_OF_BAND, TERRAIN, part_in_words
 from streamproc.instruments.viirs.names import parse_name
 from streamproc.messages import Scene, SceneFile
+from streamproc.readers.hdf5_layout import is_hdf5
 from streamproc.settings import Settings
 
 if TYPE_CHECKING:
@@ -57,17 +58,14 @@ class Viirs(Imager):
             raise InputError(named.uri, f"its name says {times[0]}, but it holds the granule of {times[1]}")
 
     def identify(self, uri: str, path: Path) -> SceneFile | None:
-        from streamproc.instruments.viirs.contents import other_content, read_parts
+        if not is_hdf5(path):
+            return None
+        from streamproc.instruments.viirs.contents import read_parts, refuse_raw_data
         from streamproc.instruments.viirs.file import open_file
-        from streamproc.readers.hdf5_layout import declared_size
 
-        with path.open("rb") as stored:
-            if declared_size(stored) is None:
-                return None
         with open_file(path) as file:
+            refuse_raw_data(file)
             parts = read_parts(file)
-            if not parts and (cause := other_content(file)):
-                raise InputError(uri, cause)
         if not parts:
             return None
         first = next(iter(parts.values()))

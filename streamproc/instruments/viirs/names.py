@@ -32,8 +32,9 @@ _PARTS: dict[str, tuple[str, ...]] = {
 _BY_PRODUCTS = re.compile(
     r"svm0[16]|svi0[1-5]|svdnb|gi(tco|mgo)|gdn[bt]o|iv[a-z]{3}|icdbg|0[23](img|dnb)|v(l1b|geo)[id]"
 )
+RAW_DATA = "is raw VIIRS data (an RDR); CSPP must make SDR files of it first"
 _REFUSALS = {
-    "rvirs": "is raw VIIRS data (an RDR); CSPP must make SDR files of it first",
+    "rvirs": RAW_DATA,
     "01": "is a VIIRS level 1A file, which is not calibrated; the 02MOD and 03MOD files are needed",
     "svmc": "is EUMETSAT's compact VIIRS format; CVIIRS must expand it to SDR files first",
 }

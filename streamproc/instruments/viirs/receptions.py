@@ -51,7 +51,7 @@ class _Pile:
 
 
 def receptions(files: Sequence[SceneFile], settings: InputSettings) -> list[Reception]:
-    """In the order in which they began to arrive. Files that fit no other make one too, which fails when opened."""
+    """In the order in which they began to arrive. Bands that fit no geolocation make one too, which is not whole."""
     names = [name for file in files if (name := parse_name(file.uri))]
     parts = [part for name in names for part in name.parts]
     if len(names) < len(files) or len(set(parts)) < len(parts) or len({(n.span, n.start_time) for n in names}) > 1:
@@ -76,7 +76,13 @@ def _by_content(files: Sequence[SceneFile], settings: InputSettings) -> list[Rec
         for copy in (copy for copy in copies if copy.part.name not in GEOLOCATION):
             fitting = [pile for pile in piles if not copy.part.misfit(pile.located[0].part)]
             max(fitting, key=lambda pile: _kinship(copy, pile), default=strays).bands.append(copy)
-        if strays.bands and not any(copy.part.name == NEEDED_BAND for pile in piles for copy in pile.bands) and piles:
+        for pile in piles:
+            own = [copy for copy in pile.bands if _end_together(copy.part, pile.located[0].part)]
+            others = [copy for copy in pile.bands if not _end_together(copy.part, pile.located[0].part)]
+            # One band may end early by itself. A second set of bands is a reception whose positions are yet to come.
+            if _suffice(own) and _suffice(others):
+                pile.bands, strays.bands = own, strays.bands + others
+        if strays.bands and piles and not any(_suffice(pile.bands) for pile in piles):
             piles[0].bands += strays.bands  # opening them together says how they differ
         elif strays.bands:
             piles.append(strays)
@@ -109,6 +115,10 @@ def _scans_with_data(part: Part) -> frozenset[int]:
         if (measured & (values != 0)).any():
             found.add(row // SCAN_ROWS)
     return frozenset(found)
+
+
+def _suffice(bands: list[_Copy]) -> bool:
+    return any(copy.part.name == NEEDED_BAND for copy in bands)
 
 
 def _end_together(one: Part, other: Part) -> bool:
