@@ -12,6 +12,8 @@ from streamproc.settings import Settings
 
 _SHIPPED = (
     "streamproc.instruments.modis.instrument:Modis",
+    "streamproc.instruments.viirs.instrument:Viirs",
+    "streamproc.instruments.cf.instrument:CfScenes",
     "streamproc.instruments.misr.instrument:Misr",
 )
 ENTRY_POINT_GROUP = "streamproc.instruments"
