@@ -1,5 +1,6 @@
 # From the repository's root: docker build --file k8s/Dockerfile --tag streamproc:0.1.0 .
-FROM python:3.11-slim AS build
+# For x86-64 only: pyhdf and faust-streaming have no wheels for ARM. An ARM machine builds it under emulation.
+FROM --platform=linux/amd64 python:3.11-slim AS build
 RUN python -m venv /opt/streamproc
 WORKDIR /source
 COPY requirements.lock ./
@@ -8,7 +9,7 @@ COPY LICENSE README.md pyproject.toml ./
 COPY streamproc streamproc
 RUN /opt/streamproc/bin/pip install --no-cache-dir --no-deps .
 
-FROM python:3.11-slim
+FROM --platform=linux/amd64 python:3.11-slim
 RUN useradd --uid 10001 --user-group --home-dir /var/lib/streamproc streamproc \
     && install --directory --owner streamproc --group streamproc \
         /var/lib/streamproc /var/cache/streamproc /data/incoming /data/products

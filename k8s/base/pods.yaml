@@ -8,6 +8,8 @@ spec:
     spec:
       # Or the Service would give every pod STREAMPROC_PORT=tcp://..., which reads as a setting.
       enableServiceLinks: false
+      nodeSelector:
+        kubernetes.io/arch: amd64 # the image is built for x86-64 only
       automountServiceAccountToken: false
       securityContext:
         runAsNonRoot: true

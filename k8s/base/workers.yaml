@@ -45,8 +45,11 @@ spec:
             limits: {memory: 3Gi}
           volumeMounts:
             - {name: products, mountPath: /data/products}
+            - {name: places, mountPath: /etc/streamproc, readOnly: true}
       volumes:
         - name: products
           persistentVolumeClaim: {claimName: streamproc-products}
+        - name: places # your sites and area files, if you have any: see docs/kubernetes.md
+          configMap: {name: streamproc-places, optional: true}
         - name: data # a worker's state is in Kafka
           emptyDir: {}

@@ -17,7 +17,7 @@ from streamproc.settings.service import KafkaSettings, LogSettings
     envvar="STREAMPROC_PORT",
     help="Serve /healthz, /readyz and /metrics on this port; 0 picks one. Default: serve nothing.",
 )
-@with_settings(FeedSettings, KafkaSettings, LogSettings, "bind", "out")
+@with_settings(FeedSettings, KafkaSettings, LogSettings, "bind", "out", "instruments")
 def watch(folders: tuple[str, ...], port: int | None, settings: Settings) -> None:
     """Announce the granules that arrive in FOLDERS, or that posttroll tells of, until SIGTERM or Ctrl-C.
 

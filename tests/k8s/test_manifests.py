@@ -132,6 +132,12 @@ def test_the_image_copies_only_what_the_build_context_holds():
     assert all((K8S.parent / name).exists() for name in copied)
 
 
+@each_role
+def test_pods_run_only_where_the_image_can(role):
+    platforms = {line.split()[1] for line in (K8S / "Dockerfile").read_text().splitlines() if line.startswith("FROM")}
+    assert platforms == {f"--platform=linux/{pod('base', role)['nodeSelector']['kubernetes.io/arch']}"}
+
+
 def test_the_images_default_command_is_a_valid_one():
     [[command, *arguments]] = instructions("CMD")
     assert main.get_command(None, command).make_context(command, arguments).params["watch"] == ("/data/incoming",)
@@ -142,8 +148,15 @@ def test_the_overlay_in_the_docs_builds(tmp_path, monkeypatch):
     (overlay := tmp_path / "my-station").mkdir()
     (overlay / "kustomization.yaml").write_text(example("kubernetes.md", "yaml"))
     (overlay / "secrets.env").write_text("STREAMPROC_SASL_USERNAME=rx1\nSTREAMPROC_SASL_PASSWORD=a b=c\n")
+    for name in ("sites.csv", "areas.yaml"):
+        (overlay / name).write_text("-")
     settings = settings_in(overlay, "worker", monkeypatch)
     assert settings.wanted_files == ("geo", "hkm", "qkm")
+    workers = pod(overlay, "worker")
+    [folder] = [mount["mountPath"] for mount in workers["containers"][0]["volumeMounts"] if mount["name"] == "places"]
+    [places] = [volume["configMap"]["name"] for volume in workers["volumes"] if volume["name"] == "places"]
+    mounted = {f"{folder}/{name}" for name in find(overlay, "ConfigMap", places)["data"]}
+    assert {str(settings.sites), *settings.grid} == mounted
     assert settings.sasl_password.get_secret_value() == "a b=c"
     assert settings.broker == (find(overlay, "ScaledObject")["spec"]["triggers"][0]["metadata"]["bootstrapServers"],)
     assert settings.broker == ("kafka.example.org:9092",)

@@ -8,6 +8,8 @@ import yaml
 
 from streamproc.service.feeder import FeederMetrics
 from streamproc.service.monitoring.metrics import Metrics
+from streamproc.service.web.sites import SiteBoard
+from streamproc.settings import Settings
 from tests.k8s.manifests import K8S, find
 from tests.programs import program
 
@@ -56,13 +58,15 @@ def test_the_dashboards_queries_parse(queries, tmp_path):
     assert f"{len(queries)} rules found" in output
 
 
-def test_every_metric_label_and_label_value_exists(rules, queries):
+def test_every_metric_label_and_label_value_exists(rules, queries, tmp_path):
     workers, watcher = Metrics(), FeederMetrics(list)
     labels = {
         metric._name + suffix: set(metric._labelnames)
         for metric in [*vars(workers).values(), *vars(watcher).values()]
         for suffix in _SUFFIXES.get(type(metric).__name__, [])
     }
+    (tmp_path / "sites.csv").write_text("name,latitude,longitude\nHome,45,10\n")
+    labels |= {gauge.name: {"site"} for gauge in SiteBoard(Settings(sites=tmp_path / "sites.csv")).collect()}
     samples = [sample for family in workers.registry.collect() for sample in family.samples]
     values = {(sample.name, *pair) for sample in samples for pair in sample.labels.items()}
     for query in [rule["expr"] for rule in rules] + queries:

@@ -128,3 +128,47 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, platform: Aqua}
             exp_annotations: {summary: Aqua agreement with MOD35 is over ten points below last week's.}
+
+  - name: a failover or a short refusal is no alert, and a fault that lasts is
+    interval: 1m
+    input_series:
+      - {series: 'streamproc_faults_active{instance="a", fault="storage"}', values: 0x3 1x2 0x9 1x20}
+      - {series: 'streamproc_faults_active{instance="a", fault="broker"}', values: 0x3 1x2 0x9 1x20}
+      - {series: 'streamproc_faults_active{instance="a", fault="missing_file"}', values: 1x40}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: StreamprocStorageFault}
+      - {eval_time: 10m, alertname: StreamprocKafkaFault}
+      - eval_time: 30m
+        alertname: StreamprocStorageFault
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a, fault: storage}
+            exp_annotations: {summary: a waits for a disk or a bucket; its /readyz says which.}
+      - eval_time: 30m
+        alertname: StreamprocKafkaFault
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a, fault: broker}
+            exp_annotations: {summary: a waits for Kafka.}
+
+  - name: offsets that a new worker restored alert for an hour
+    interval: 1m
+    input_series:
+      - {series: 'streamproc_restored_offsets_total{instance="a"}', values: 18x90}
+    alert_rule_test:
+      - eval_time: 10m
+        alertname: StreamprocOffsetsForgotten
+        exp_alerts:
+          - exp_labels: {severity: info, instance: a}
+            exp_annotations: {summary: "Kafka had forgotten the workers' offsets, and they resumed from their bookmarks."}
+      - {eval_time: 80m, alertname: StreamprocOffsetsForgotten}
+
+  - name: a file that nothing reads alerts for six hours
+    interval: 5m
+    input_series:
+      - {series: 'streamproc_unreadable_files_total', values: 0x3 1x100}
+    alert_rule_test:
+      - eval_time: 1h
+        alertname: StreamprocUnreadableFiles
+        exp_alerts:
+          - exp_labels: {severity: info}
+            exp_annotations: {summary: A watched folder gets satellite files that no instrument reads.}
+      - {eval_time: 7h, alertname: StreamprocUnreadableFiles}

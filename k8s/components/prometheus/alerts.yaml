@@ -25,6 +25,29 @@ spec:
           labels: {severity: critical}
           annotations:
             summary: "{{ $labels.instance }} is not ready; its /readyz says why."
+        - alert: StreamprocStorageFault
+          expr: streamproc_faults_active{fault="storage"} > 0
+          for: 5m
+          labels: {severity: critical}
+          annotations:
+            summary: "{{ $labels.instance }} waits for a disk or a bucket; its /readyz says which."
+        - alert: StreamprocKafkaFault
+          expr: streamproc_faults_active{fault="broker"} > 0
+          for: 5m
+          labels: {severity: critical}
+          annotations:
+            summary: "{{ $labels.instance }} waits for Kafka."
+        - alert: StreamprocOffsetsForgotten
+          # Not increase(): a worker restores them as it starts, before it is first scraped.
+          expr: streamproc_restored_offsets_total > 0 unless streamproc_restored_offsets_total offset 1h > 0
+          labels: {severity: info}
+          annotations:
+            summary: Kafka had forgotten the workers' offsets, and they resumed from their bookmarks.
+        - alert: StreamprocUnreadableFiles
+          expr: sum by (namespace) (increase(streamproc_unreadable_files_total[6h])) > 0
+          labels: {severity: info}
+          annotations:
+            summary: A watched folder gets satellite files that no instrument reads.
         - alert: StreamprocNoProducts
           # The second half spares a deployment that is younger than the window.
           expr: |
