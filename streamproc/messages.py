@@ -92,7 +92,7 @@ _SiteTime = Annotated[
 _SiteFraction = Annotated[float, Field(ge=0, le=1, description="Cloudy share of the site's determined pixels.")]
 _SiteProbability = Annotated[float, Field(ge=0, le=1, description="Mean cloud probability of those pixels.")]
 _SitePixels = Annotated[int, Field(ge=1, description="Determined pixels in the site.")]
-_SitePartial = Annotated[bool, Field(description="The site runs over the scene's first or last row.")]
+_SitePartial = Annotated[bool, Field(description="The scene shows only a part of the site.")]
 
 
 class SiteAnswer(TypedDict):

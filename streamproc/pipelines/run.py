@@ -105,6 +105,12 @@ def run_scene(
         if background is not None:
             for tile in result.learnt:
                 background.put(tile)
+        layer = None
+        if publish is not None:  # only the service has a page to draw it on
+            from streamproc.products.pictures.map_layer import map_layer
+
+            with stopwatch.stage("map_layer"):
+                layer = map_layer(product)
 
     notice = ProductNotice(
         scene_id=scene.scene_id,
@@ -127,6 +133,7 @@ def run_scene(
         lighting=product.lighting,
         warnings=product.warnings,
         sites=answers,
+        map_layer=layer,
         **result.notice,
     )
     return notice, state.after(scene, result.memory)

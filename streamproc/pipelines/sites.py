@@ -7,6 +7,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from streamproc.codes import UNDETERMINED
 from streamproc.errors import InputError, PassingFault
 from streamproc.messages import Scene, SiteAnswer, SiteReport, SiteReports
 from streamproc.products.product import Product
@@ -40,7 +41,10 @@ class SiteReporter:
         """Publish the sites that this chunk completes. `rows` counts the whole scene's."""
         if self._publish is not None:
             self._early = self._early or Tally(self._index, rows, self._scene.start_time, self._scene.start_time)
-            self._send("early", self._early.add(row_start, mask, probability, latitude, longitude))
+            # A chunk does not say which pixels were trimmed on board, so any undetermined one may have been.
+            self._send(
+                "early", self._early.add(row_start, mask, probability, latitude, longitude, mask == UNDETERMINED)
+            )
 
     def final(self, product: Product) -> list[SiteAnswer]:
         """Publish and return the product's answers."""

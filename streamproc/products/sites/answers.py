@@ -55,28 +55,34 @@ class Tally:
 
     def __init__(self, index: SiteIndex, rows: int, start_time: datetime, end_time: datetime) -> None:
         self._index, self._rows, self._times = index, rows, (start_time, end_time)
-        self._sums = np.zeros((len(index.sites), 5))
-        self._nearest = np.zeros((len(index.sites), 6))
-        self._nearest[:, -1] = np.inf
+        self._sums = np.zeros((len(index.sites), 2, 6))
+        self._sums[:, kernels.NEAREST, kernels.DISTANCE] = np.inf
         self._answered = np.zeros(len(index.sites), np.bool_)
 
     def add(
-        self, row_start: int, cloudy: NDArray[np.uint8], probability: Image, latitude: Image, longitude: Image
+        self,
+        row_start: int,
+        cloudy: NDArray[np.uint8],
+        probability: Image,
+        latitude: Image,
+        longitude: Image,
+        no_gap: NDArray[np.bool_] | None = None,
     ) -> list[SiteAnswer]:
-        """Take some rows, each array (rows, columns). Returns the answers that later rows will not change."""
+        """Take some rows, each array (rows, columns). Returns the answers that later rows will not change.
+
+        An undetermined pixel makes its site partial, unless it is marked in `no_gap`.
+        """
         latitude, longitude, probability = (
             np.require(values, np.float32, "CW") for values in (latitude, longitude, probability)
         )
         tiles = kernels.tile_bounds(latitude, longitude)
         pairs = self._index.touching(tiles)
-        is_last = row_start + len(cloudy) >= self._rows
-        first = _first_placed(latitude) if row_start == 0 else -1
-        last = self._rows - 1 - _first_placed(latitude[::-1]) if is_last else -1
-        image = latitude, longitude, np.require(cloudy, np.uint8, "CW"), probability
-        kernels.add_pixels(pairs, tiles, image, (row_start, first, last), self._index.shapes, self._sums, self._nearest)
+        no_gap = np.zeros(cloudy.shape, np.bool_) if no_gap is None else np.require(no_gap, np.bool_, "CW")
+        image = latitude, longitude, np.require(cloudy, np.uint8, "CW"), probability, no_gap
+        kernels.add_pixels(pairs, tiles, image, row_start, self._rows, self._index.shapes, self._sums)
 
-        ready = ~self._answered & (self._sums[:, kernels.PIXELS] + self._nearest[:, kernels.PIXELS] > 0)
-        if not is_last:
+        ready = ~self._answered & self._sums[..., kernels.PIXELS].any(axis=1)
+        if row_start + len(cloudy) < self._rows:
             # Scans overlap, so the next chunk may show the ground of this one's last rows again.
             across = -(-cloudy.shape[1] // TILE)
             ready[pairs[1, pairs[0] // across >= (len(cloudy) - TILE) // TILE]] = False
@@ -84,13 +90,13 @@ class Tally:
         return self._answers(np.flatnonzero(ready))
 
     def _answers(self, numbers: NDArray[np.int64]) -> list[SiteAnswer]:
-        sums = self._sums[numbers]
-        pixels, cloudy, probability, row, on_edge = np.where(sums[:, :1] > 0, sums, self._nearest[numbers, :-1]).T
+        inside, nearest = self._sums[numbers].T.swapaxes(0, 1)
+        pixels, cloudy, probability, row, cuts, _ = np.where(inside[kernels.PIXELS] > 0, inside, nearest)
         start, end = self._times
         seconds = ((row / pixels + 0.5) / self._rows * (end - start).total_seconds()).astype(np.int64).tolist()
         times = {second: start + timedelta(seconds=second) for second in set(seconds)}
         shares = (np.clip(total / pixels, 0, 1).round(4).tolist() for total in (cloudy, probability))
-        columns = zip(numbers.tolist(), seconds, *shares, pixels.tolist(), on_edge.tolist(), strict=True)
+        columns = zip(numbers.tolist(), seconds, *shares, pixels.tolist(), cuts.tolist(), strict=True)
         return [
             {
                 "name": self._index.sites[number].name,
@@ -104,11 +110,8 @@ class Tally:
         ]
 
 
-def _first_placed(latitude: Image) -> int:
-    return next((row for row, values in enumerate(latitude) if (np.abs(values) <= 90).any()), 0)
-
-
 def site_answers(index: SiteIndex, product: Product) -> list[SiteAnswer]:
     """An answer for each site in which the product has a determined pixel, in the order of the sites."""
-    arrays = [product.arrays[name] for name in ("cloudy", "cloud_probability", "latitude", "longitude")]
-    return Tally(index, len(arrays[0]), product.start_time, product.end_time).add(0, *arrays)
+    arrays, tally = product.arrays, Tally(index, len(product.arrays["cloudy"]), product.start_time, product.end_time)
+    mask, probability = arrays["cloudy"], arrays["cloud_probability"]
+    return tally.add(0, mask, probability, arrays["latitude"], arrays["longitude"], product.trimmed)

@@ -13,7 +13,7 @@ KEPT_FOR = timedelta(days=30)
 """No longer than the topic keeps its records, so that a new replica shows what an old one does."""
 _MOST_ANSWERS, _MOST_FOR_A_SITE = 300_000, 2000
 _SAME_MOMENT = timedelta(seconds=20)
-_SAME_PASS = timedelta(minutes=6)
+_ONE_GRANULE = timedelta(minutes=6)
 _LONGEST_TEXT = 200
 
 
@@ -36,6 +36,8 @@ class _Entry(NamedTuple):
     seen: Observation
     revision: int
     finished_at: datetime
+    span: tuple[datetime, datetime]
+    """The scene's start and end."""
 
 
 class SiteHistory:
@@ -55,6 +57,7 @@ class SiteHistory:
             return
         source = [text[:_LONGEST_TEXT] for text in (notice.platform, notice.instrument, notice.scene_id)]
         scene_id, made = source[2], (notice.revision, notice.finished_at)
+        span = notice.start_time, notice.end_time
         is_repeat = self._note(scene_id, notice.finished_at)
         if self._takes_all:
             self._entries |= {a["name"]: [] for a in notice.sites if a["name"] not in self._entries}
@@ -68,7 +71,7 @@ class SiteHistory:
                 entries.remove(known)
             figures = answer["cloud_fraction"], answer["cloud_probability"], answer["pixels"], answer["partial"]
             seen = Observation(answer["time"], *figures, source[0], source[1], scene_id)
-            insort(entries, _Entry(min(seen.time, notice.finished_at), seen, *made))
+            insort(entries, _Entry(min(seen.time, notice.finished_at), seen, *made, span))
             del entries[:-depth]
 
     def _note(self, scene_id: str, finished_at: datetime) -> bool:
@@ -81,23 +84,28 @@ class SiteHistory:
 
     def of(self, name: str, now: datetime, last: int | None = None) -> list[Observation]:
         """A site's passes, oldest first, or only the `last` few. The granules of one pass give one observation."""
-        passes: list[list[Observation]] = []
+        passes: list[list[_Entry]] = []
         oldest = now - KEPT_FOR
-        for _, seen, _, finished_at in reversed(self._entries.get(name, [])):
-            if finished_at < oldest:
+        for entry in reversed(self._entries.get(name, [])):
+            if entry.finished_at < oldest:
                 continue
-            if same := next((parts for parts in passes[-3:] if _is_same_pass(parts[0], seen)), None):
-                same.append(seen)
-            elif last is not None and len(passes) >= last + 2:
+            if same := next((parts for parts in passes[-3:] if _is_same_pass(parts[0], entry)), None):
+                same.append(entry)
+            elif last is not None and len(passes) >= last + 2:  # two more, as another platform may come in between
                 break
             else:
-                passes.append([seen])
-        return [_joined(parts) for parts in reversed(passes[:last])]
+                passes.append([entry])
+        return [_joined([entry.seen for entry in parts]) for parts in reversed(passes[:last])]
 
 
-def _is_same_pass(one: Observation, other: Observation) -> bool:
-    limit = _SAME_PASS if one.partial or other.partial else _SAME_MOMENT
-    return (one.platform, one.instrument) == (other.platform, other.instrument) and abs(one.time - other.time) <= limit
+def _is_same_pass(later: _Entry, earlier: _Entry) -> bool:
+    one, other = later.seen, earlier.seen
+    if (one.platform, one.instrument) != (other.platform, other.instrument):
+        return False
+    apart = abs(one.time - other.time)
+    if not (one.partial or other.partial):
+        return apart <= _SAME_MOMENT
+    return apart <= _ONE_GRANULE or abs(later.span[0] - earlier.span[1]) <= _SAME_MOMENT
 
 
 def _joined(parts: list[Observation]) -> Observation:
@@ -116,11 +124,12 @@ def _joined(parts: list[Observation]) -> Observation:
     )
 
 
-def as_csv(histories: Iterable[tuple[str, list[Observation]]]) -> str:
+def as_csv(histories: Iterable[tuple[str, list[Observation]]], header: bool = True) -> str:
     """A row for each site and pass. Text that a spreadsheet would run as a formula gets an apostrophe before it."""
     file = io.StringIO()
     writer = csv.writer(file)
-    writer.writerow(["name", *Observation._fields])
+    if header:
+        writer.writerow(["name", *Observation._fields])
     for name, history in histories:
         for seen in history:
             time = seen.time.isoformat().replace("+00:00", "Z")

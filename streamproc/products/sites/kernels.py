@@ -1,4 +1,4 @@
-"""Finding the pixels of sites. The swath is cut into square tiles, and a site is tried only on those that it touches."""
+"""Finding the pixels of sites. The swath is cut into square tiles, and a site is tried on those that it touches."""
 
 import math
 
@@ -11,7 +11,9 @@ from streamproc.codes import UNDETERMINED
 TILE = 16
 # The columns of a tile's row, and of a site's sums.
 WEST, SOUTH, EAST, NORTH, REACH = range(5)
-PIXELS, CLOUDY, PROBABILITY, ROW, ON_EDGE = range(5)
+PIXELS, CLOUDY, PROBABILITY, ROW, CUT, DISTANCE = range(6)
+# A site has two rows of sums: of the pixels inside it, and of the nearest one outside.
+INSIDE, NEAREST = range(2)
 
 Image = NDArray[np.float32]
 Table = NDArray[np.float64]
@@ -31,10 +33,17 @@ def _wrapped(degrees: float) -> float:
 
 
 @inline
-def _haversine(north: float, east: float, to_north: float, to_east: float) -> float:
-    """The squared sine of half the arc between two positions."""
-    up, across = math.sin((to_north - north) * _RADIANS / 2), math.sin((to_east - east) * _RADIANS / 2)
-    return up * up + math.cos(north * _RADIANS) * math.cos(to_north * _RADIANS) * across * across
+def _sine(degrees: float) -> float:
+    """Nearly all the angles are small, and for them a series is as exact and far quicker."""
+    x = degrees * _RADIANS
+    return x * (1 - x * x * (1 / 6 - x * x / 120)) if abs(x) < 0.02 else math.sin(x)
+
+
+@inline
+def _haversine(sine: float, cosine: float, northwards: float, eastwards: float) -> float:
+    """The squared sine of half the arc of a step in degrees, from a latitude with this sine and cosine."""
+    up, across = _sine(northwards / 2) ** 2, _sine(eastwards / 2) ** 2
+    return up + cosine * (cosine * (1 - 2 * up) - sine * _sine(northwards)) * across
 
 
 @kernel
@@ -47,7 +56,7 @@ def _reach(latitude: Image, longitude: Image, top: int, left: int) -> float:
             north, east = latitude[row, column], longitude[row, column]
             to_north, to_east = latitude[row + 1, column + 1], longitude[row + 1, column + 1]
             if _is_position(north, east) and _is_position(to_north, to_east):
-                diagonals[found] = _haversine(north, east, to_north, to_east)
+                diagonals[found] = _haversine(_sine(north), _sine(90 - north), to_north - north, to_east - east)
                 found += 1
                 break
         if found == 3:
@@ -81,8 +90,10 @@ def tile_bounds(latitude: Image, longitude: Image) -> Table:
 
 
 @inline
-def _encloses(edges: Table, crossing: NDArray[np.int64], count: int, north: float, east: float) -> bool:
+def _encloses(edges: Table, crossing: NDArray[np.int64], count: int, north: float, east: float, west: float) -> bool:
     inside = False
+    if not west <= east < west + 360:
+        east = west + (east - west) % 360
     for index in range(count):
         edge = crossing[index]
         x, y, to_x, to_y = edges[edge, 0], edges[edge, 1], edges[edge, 2], edges[edge, 3]
@@ -91,25 +102,41 @@ def _encloses(edges: Table, crossing: NDArray[np.int64], count: int, north: floa
     return inside
 
 
+@inline
+def _passes_by(latitude: Image, longitude: Image, north: float, east: float, tall: float, wide: float) -> bool:
+    """Whether any of these pixels lies in a box round a position. It has no branch, so it is quick to say no."""
+    found = False
+    for pixel in range(len(latitude)):
+        apart = abs(longitude[pixel] - east)
+        found |= (abs(latitude[pixel] - north) <= tall) & (min(apart, abs(360 - apart)) <= wide)
+    return found
+
+
+@inline
+def _is_on_edge(latitude: Image, row: int, column: int, scene_row: int, scene_rows: int) -> bool:
+    if scene_row == 0 or scene_row == scene_rows - 1 or column == 0 or column == latitude.shape[1] - 1:
+        return True
+    above, below = latitude[max(row - 1, 0), column], latitude[min(row + 1, len(latitude) - 1), column]
+    return not (abs(above) <= 90 and abs(below) <= 90)
+
+
 @kernel
 def add_pixels(
     pairs: NDArray[np.int64],
     bounds: Table,
-    image: tuple[Image, Image, NDArray[np.uint8], Image],
-    rows: tuple[int, int, int],
+    image: tuple[Image, Image, NDArray[np.uint8], Image, NDArray[np.bool_]],
+    row_start: int,
+    scene_rows: int,
     shapes: tuple[Table, Table, NDArray[np.int64]],
     sums: Table,
-    nearest: Table,
 ) -> None:
-    """Add each determined pixel to the sums, (sites, 5), of the sites that hold it.
+    """Add each determined pixel to the sums, (sites, 2, 6), of the sites that hold it or are within its reach.
 
-    `pairs` is (2, n): tiles, and the sites that they may touch. `image` is latitude, longitude, mask and probability.
-    `rows` is the image's first row in the scene, and the scene's first and last row with positions. `shapes` is the
-    sites, (sites, 4): latitude, longitude, radius in degrees of arc and an area's western limit; all areas' edges,
-    (edges, 4); and where each site's edges start. For a site that holds no pixel yet, `nearest`, (sites, 6), keeps
-    the sums of the nearest one within reach, and its haversine.
+    `pairs` is (2, n): tiles, and the sites that they may touch. `image` is latitude, longitude, mask, probability, and
+    the undetermined pixels that leave no gap on the ground. `shapes` is the sites, (sites, 4): latitude, longitude,
+    radius in degrees of arc and an area's western limit; all areas' edges, (edges, 4); and where each site's start.
     """
-    latitude, longitude, cloudy, probability = image
+    latitude, longitude, cloudy, probability, no_gap = image
     sites, edges, first_edge = shapes
     across = -(-latitude.shape[1] // TILE)
     crossing = np.empty(len(edges), np.int64)
@@ -123,31 +150,36 @@ def add_pixels(
             if max(y, to_y) >= bounds[tile, SOUTH] and min(y, to_y) <= bounds[tile, NORTH]:
                 crossing[count] = edge
                 count += 1
-        within = math.sin(radius * _RADIANS / 2) ** 2 if radius else -1.0
-        reach = math.sin(bounds[tile, REACH] * _RADIANS / 2) ** 2
-        tall = max(radius, bounds[tile, REACH])
-        wide = 180.0
-        if abs(north) + tall < 90:
-            wide = math.asin(math.sin(tall * _RADIANS) / math.cos(north * _RADIANS)) / _RADIANS
+        within, reach = _sine(radius / 2) ** 2 if radius else -1.0, _sine(bounds[tile, REACH] / 2) ** 2
+        sine, cosine, tall = _sine(north), _sine(90 - north), max(radius, bounds[tile, REACH])
+        wide = math.asin(_sine(tall) / cosine) / _RADIANS if abs(north) + tall < 90 else 180.0
 
         for row in range(top, min(top + TILE, latitude.shape[0])):
-            scene_row = rows[0] + row
-            for column in range(left, min(left + TILE, latitude.shape[1])):
+            right = min(left + TILE, latitude.shape[1])
+            if not count and not _passes_by(
+                latitude[row, left:right], longitude[row, left:right], north, east, tall, wide
+            ):
+                continue
+            for column in range(left, right):
                 y, x = latitude[row, column], longitude[row, column]
-                close = (abs(y - north) <= tall) & (abs(_wrapped(x - east)) <= wide)
-                if not (close or count) or cloudy[row, column] == UNDETERMINED or not _is_position(y, x):
+                eastwards = _wrapped(x - east)
+                close = (abs(y - north) <= tall) & (abs(eastwards) <= wide)
+                if not (close or count) or not _is_position(y, x):
                     continue
-                distance = _haversine(north, east, y, x) if close else 2.0
-                if distance <= within or (count and _encloses(edges, crossing, count, y, west + (x - west) % 360)):
-                    into = sums
-                elif distance <= reach and distance < nearest[site, -1]:
-                    into = nearest
-                    nearest[site, :-1], nearest[site, -1] = 0, distance
-                else:
+                distance = _haversine(sine, cosine, y - north, eastwards) if close else 2.0
+                inside = distance <= within or (count > 0 and _encloses(edges, crossing, count, y, x, west))
+                if cloudy[row, column] == UNDETERMINED:
+                    sums[site, INSIDE, CUT] += inside and not no_gap[row, column]
                     continue
-                chance = probability[row, column]
-                into[site, PIXELS] += 1
-                into[site, CLOUDY] += cloudy[row, column]
-                into[site, PROBABILITY] += cloudy[row, column] if math.isnan(chance) else chance
-                into[site, ROW] += scene_row
-                into[site, ON_EDGE] += scene_row == rows[1] or scene_row == rows[2]
+                if not inside:
+                    if distance > reach or distance >= sums[site, NEAREST, DISTANCE]:
+                        continue
+                    for field in range(DISTANCE):
+                        sums[site, NEAREST, field] = 0
+                    sums[site, NEAREST, DISTANCE] = distance
+                kind, chance = INSIDE if inside else NEAREST, probability[row, column]
+                sums[site, kind, PIXELS] += 1
+                sums[site, kind, CLOUDY] += cloudy[row, column]
+                sums[site, kind, PROBABILITY] += cloudy[row, column] if math.isnan(chance) else chance
+                sums[site, kind, ROW] += row_start + row
+                sums[site, kind, CUT] += _is_on_edge(latitude, row, column, row_start + row, scene_rows)

@@ -5,13 +5,18 @@ import statistics
 from datetime import datetime, timedelta
 from typing import Any
 
-from streamproc.messages import DeadLetter, ProductNotice
+import numpy as np
+
+from streamproc.messages import DeadLetter, Geometry, ProductNotice
+from streamproc.readers.geometry.sphere import to_degrees, to_vectors
 from streamproc.service.agents.records import Assembly, digest
 
 KEPT = 1000
 SHOWN = 40
 _LONGEST_TEXT = 1000
 _MOST_NAMES = 12
+_MOST_FILES = 40
+_MOST_CORNERS = 150
 
 Row = dict[str, Any]
 
@@ -37,6 +42,7 @@ class Board:
         self._scenes = _Latest("finished_at")
         self._waiting = _Latest("opened_at")
         self._dead_letters = _Latest("failed_at")
+        self._layers: dict[str, bytes] = {}
 
     def add_product(self, notice: ProductNotice) -> None:
         key = digest(notice.scene_id)
@@ -62,8 +68,25 @@ class Board:
             "state_key": _short(notice.state_key),
             "ndai_threshold": notice.ndai_threshold,
             "threshold_source": _short(notice.threshold_source),
+            "platform": _short(notice.platform),
+            "instrument": _short(notice.instrument),
+            "lighting": notice.lighting if "lighting" in notice.model_fields_set else None,  # older messages have none
+            "warnings": [_short(warning) for warning in notice.warnings[:_MOST_NAMES]],
+            "files": [file.rpartition("/")[2][:255] for file in notice.files[:_MOST_FILES]],
+            "has_layer": notice.map_layer is not None,
+            **_whereabouts(notice.footprint),
         }
         self._scenes.put(key, row)
+        self._keep_layer(key, notice.map_layer)
+
+    def _keep_layer(self, key: str, layer: bytes | None) -> None:
+        """Only the scenes that are shown keep theirs."""
+        self._layers.pop(key, None)
+        if layer is not None:
+            self._layers[key] = layer
+        rows = self._scenes.rows
+        by_age = sorted(self._layers.keys() & rows.keys(), key=lambda name: (rows[name]["finished_at"], name))
+        self._layers = {name: self._layers[name] for name in by_age[-SHOWN:]}
 
     def add_dead_letter(self, letter: DeadLetter) -> None:
         # The id comes from a topic, and an operator will paste this into a shell.
@@ -96,6 +119,9 @@ class Board:
     def picture(self, key: str) -> str | None:
         return self._scenes.rows.get(key, {}).get("picture")
 
+    def layer(self, key: str) -> bytes | None:
+        return self._layers.get(key)
+
     def snapshot(self, now: datetime) -> dict[str, Any]:
         scenes, letters = self._scenes.newest_first(), self._dead_letters.newest_first()
         waiting = self._waiting.newest_first()[::-1]
@@ -116,6 +142,25 @@ class Board:
             ],
             "thresholds": [_threshold(scene) for scene in scenes if scene["ndai_threshold"] is not None],
         }
+
+
+def _whereabouts(footprint: Geometry | None) -> Row:
+    """The footprint's outlines, thinned, and its middle. All are [longitude, latitude]."""
+    try:
+        polygons = (footprint or {})["coordinates"]
+        polygons = [polygons] if (footprint or {})["type"] == "Polygon" else polygons[:_MOST_NAMES]
+        rings = [np.array(polygon[0], float)[:, [0, 1]] for polygon in polygons]
+        rings = [np.vstack([ring[: -1 : 1 + len(ring) // _MOST_CORNERS], ring[:1]]) for ring in rings]
+        corners = [to_vectors(ring[:, 1], ring[:, 0]) for ring in rings]
+    except (LookupError, TypeError, ValueError):
+        corners = []
+    if not corners:
+        return {"outline": [], "centre": None}
+    # Half the sum of the edges' cross products is the area's own direction, however its corners are spaced.
+    middle = sum(np.nansum(np.cross(ring[:, :-1], ring[:, 1:], axis=0), axis=1) for ring in corners)
+    latitude, longitude = to_degrees(middle * np.sign(np.nansum(middle @ np.hstack(corners))))
+    centre = [round(float(longitude), 2), round(float(latitude), 2)]
+    return {"outline": [ring.round(3).tolist() for ring in rings], "centre": centre}
 
 
 def _threshold(scene: Row) -> Row:

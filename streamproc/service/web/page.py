@@ -2,43 +2,39 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable, Mapping
+import time
+from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from importlib.resources import files
+from importlib.resources.abc import Traversable
+from pathlib import PurePath
 from typing import Any
 
 import orjson
 from aiohttp import web
+from aiohttp.typedefs import Handler
 from aiokafka import ConsumerRecord
 from aiokafka.errors import KafkaError
 
 from streamproc import __version__
 from streamproc.errors import StreamprocError
-from streamproc.messages import DeadLetter, ProductNotice
+from streamproc.messages import MAP_LAYER_HEADER, DeadLetter, ProductNotice
 from streamproc.service.agents.records import Assembly
 from streamproc.service.kafka.clients import BrokerError, open_consumer, partitions_of, topics
 from streamproc.service.monitoring.logs import Redactor
+from streamproc.service.web.backdrop import Backdrop
 from streamproc.service.web.board import KEPT, Board
-from streamproc.service.web.quicklooks import read_quicklook
+from streamproc.service.web.files import download, read_quicklook
+from streamproc.service.web.responses import HEADERS, LASTING, compressed, raster
+from streamproc.service.web.sites import SiteBoard
 from streamproc.settings import Settings
 
 log = logging.getLogger(__name__)
 
 _RETRY_SECONDS = 2
 _FETCH_BYTES = 1 << 18  # parsing more at a go would hold up the worker's event loop
-_HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'none'",
-    "X-Content-Type-Options": "nosniff",
-    "Cache-Control": "no-cache",
-}
-_ASSETS = {
-    "/": ("index.html", "text/html"),
-    "/status/status.css": ("status.css", "text/css"),
-    "/status/status.js": ("status.js", "text/javascript"),
-    "/status/dom.js": ("dom.js", "text/javascript"),
-    "/status/chart.js": ("chart.js", "text/javascript"),
-    "/status/icon.svg": ("icon.svg", "image/svg+xml"),
-}
+_SITES_FILE_SECONDS = 5
+_ASSET_TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml", ".html": "text/html"}
 
 
 class StatusPage:
@@ -46,6 +42,8 @@ class StatusPage:
 
     def __init__(self, settings: Settings, health: Callable[[], Mapping[str, Any]]) -> None:
         self.board = Board()
+        self.sites = SiteBoard(settings)
+        self.allowed_hosts = settings.allowed_hosts
         self._settings = settings
         self._health = health
         self._topics = topics(settings)
@@ -54,10 +52,15 @@ class StatusPage:
         self._picture_readers = asyncio.Semaphore(2)
 
     def mount(self, app: web.Application) -> None:
-        for route, (name, content_type) in _ASSETS.items():
-            app.router.add_get(route, _asset(name, content_type))
+        for file in files(__package__).joinpath("static").iterdir():
+            if PurePath(file.name).suffix in _ASSET_TYPES:
+                app.router.add_get("/" if file.name == "index.html" else f"/status/{file.name}", _asset(file))
         app.router.add_get("/status.json", self._status)
         app.router.add_get("/quicklooks/{key}.png", self._quicklook)
+        app.router.add_get("/map/layers/{key}", self._layer)
+        app.router.add_get("/files/{name}", self._download)
+        Backdrop().mount(app)
+        self.sites.mount(app)
 
     async def follow(self) -> None:
         """Keep the board current, until cancelled."""
@@ -66,8 +69,8 @@ class StatusPage:
                 await self._read_topics()
             except (StreamprocError, KafkaError, OSError) as error:
                 log.debug("the status page cannot read the topics: %s", error)
-            self._following = False
-            await asyncio.sleep(_RETRY_SECONDS)
+                self._following = False
+                await asyncio.sleep(_RETRY_SECONDS)
 
     async def _read_topics(self) -> None:
         names = {self._topics.products, self._topics.dead_letters, self._topics.assembly_changelog}
@@ -77,20 +80,27 @@ class StatusPage:
         async with open_consumer(self._settings, max_partition_fetch_bytes=_FETCH_BYTES) as consumer:
             consumer.assign(partitions)
             first, end = await consumer.beginning_offsets(partitions), await consumer.end_offsets(partitions)
+            read_whole = {self._topics.assembly_changelog, *([self._topics.products] if self.sites.sites else [])}
             for partition in partitions:
-                whole = partition.topic == self._topics.assembly_changelog
-                consumer.seek(partition, first[partition] if whole else max(first[partition], end[partition] - KEPT))
+                recent = 0 if partition.topic in read_whole else end[partition] - KEPT
+                consumer.seek(partition, max(first[partition], recent))
             self._following = True
-            while True:
-                for records in (await consumer.getmany(timeout_ms=1000, max_records=100)).values():
-                    for record in records:
-                        self._take(record)
-                await asyncio.sleep(0)  # getmany does not yield while it has records in hand
+            # The history of a changed list of sites has to be read from the start again.
+            while not await self.sites.file_has_changed():
+                until = time.monotonic() + _SITES_FILE_SECONDS
+                while time.monotonic() < until:
+                    for records in (await consumer.getmany(timeout_ms=1000, max_records=100)).values():
+                        for record in records:
+                            self._take(record)
+                            await asyncio.sleep(0)  # getmany does not yield while it has records in hand
 
     def _take(self, record: ConsumerRecord) -> None:
         try:
             if record.topic == self._topics.products:
-                self.board.add_product(ProductNotice.from_bytes(record.value or b""))
+                notice = ProductNotice.from_bytes(record.value or b"")
+                notice.map_layer = dict(record.headers or ()).get(MAP_LAYER_HEADER)
+                self.board.add_product(notice)
+                self.sites.add(notice)
             elif record.topic == self._topics.dead_letters:
                 self.board.add_dead_letter(DeadLetter.from_bytes(record.value or b""))
             elif record.value:
@@ -106,10 +116,15 @@ class StatusPage:
         health = dict(self._health())
         health["problems"] = [self._printable(problem) for problem in health["problems"]]
         status = {"version": __version__, "now": now, "following": self._following, "health": health}
-        body = orjson.dumps(status | self.board.snapshot(now))
-        response = web.Response(body=body, content_type="application/json", headers=_HEADERS)
-        response.enable_compression()
-        return response
+        status |= {"watching": self._watching(), "sites": self.sites.summary()}
+        return compressed(orjson.dumps(status | self.board.snapshot(now)), "application/json")
+
+    def _watching(self) -> dict[str, Any]:
+        return {
+            "folders": [self._printable(str(folder)) for folder in self._settings.watch],
+            "posttroll": self._settings.posttroll_subscribe,
+            "topic": self._topics.granules,
+        }
 
     def _printable(self, text: str) -> str:
         """Without secrets, and without the bytes of a folder's name that JSON cannot carry."""
@@ -120,15 +135,22 @@ class StatusPage:
             async with self._picture_readers:
                 content = await asyncio.to_thread(read_quicklook, uri, self._settings)
             if content:
-                headers = _HEADERS | {"Cache-Control": "max-age=3600"}
-                return web.Response(body=content, content_type="image/png", headers=headers)
-        raise web.HTTPNotFound(text="There is no such quick-look in the output location.", headers=_HEADERS)
+                return web.Response(body=content, content_type="image/png", headers=LASTING)
+        raise web.HTTPNotFound(text="There is no such quick-look in the output location.", headers=HEADERS)
+
+    async def _layer(self, request: web.Request) -> web.Response:
+        if layer := self.board.layer(request.match_info["key"]):
+            return raster(layer)
+        raise web.HTTPNotFound(text="The map has no such scene.", headers=HEADERS)
+
+    async def _download(self, request: web.Request) -> web.StreamResponse:
+        return await download(request, request.match_info["name"], self._settings)
 
 
-def _asset(name: str, content_type: str) -> Callable[[web.Request], Awaitable[web.Response]]:
-    content = files(__package__).joinpath("static", name).read_bytes()
+def _asset(file: Traversable) -> Handler:
+    content, content_type = file.read_bytes(), f"{_ASSET_TYPES[PurePath(file.name).suffix]}; charset=utf-8"
 
     async def serve(request: web.Request) -> web.Response:
-        return web.Response(body=content, content_type=content_type, charset="utf-8", headers=_HEADERS)
+        return compressed(content, content_type)
 
     return serve

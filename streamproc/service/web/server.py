@@ -11,6 +11,7 @@ from streamproc.errors import SettingsError
 from streamproc.service.monitoring.health import Health
 from streamproc.service.monitoring.logs import Redactor
 from streamproc.service.monitoring.metrics import Metrics
+from streamproc.service.web.hosts import host_check
 from streamproc.service.web.page import StatusPage
 from streamproc.settings.service import ServiceSettings
 
@@ -41,7 +42,8 @@ async def serving(
 
         return answer
 
-    app = web.Application()
+    app = web.Application(middlewares=[host_check(listener.getsockname()[0], page.allowed_hosts)])
+    metrics.registry.register(page.sites)
     app.router.add_get("/metrics", make_aiohttp_handler(metrics.registry))
     app.router.add_get("/healthz", probe(health.why_not_live))
     app.router.add_get("/readyz", probe(health.why_not_ready))
