@@ -48,7 +48,7 @@ def write_geotiff(product: Product, name: str, placement: Placement, file: IO[by
 
 
 def holds_projection(crs: str) -> bool:
-    """Whether GeoTIFF's keys can describe a projection. For others, such as a rotated pole, GDAL needs a second file."""
+    """Whether GeoTIFF's keys can describe a projection. For a rotated pole, say, GDAL needs a second file."""
     with rasterio.Env(GDAL_PAM_ENABLED=False), MemoryFile() as memory, warnings.catch_warnings(action="ignore"):
         memory.open(**_profile(Grid("", crs, 0, 2, 2, 2, 1, 1))).close()
         with memory.open() as image:

@@ -1,9 +1,7 @@
 """Writing HDF-EOS2 swath files, with the metadata that NASA's MODIS files carry."""
 
-import errno
 import math
 import os
-import shutil
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -17,6 +15,8 @@ import pyhdf.V  # noqa: F401  (HDF.vgstart needs it loaded)
 from numpy.typing import DTypeLike, NDArray
 from pyhdf.HDF import HC, HDF
 from pyhdf.SD import SD, SDC, SDS
+
+from streamproc.products.room import demand_room, set_aside
 
 _DEFLATE_LEVEL = 4
 _SPOOL_BYTES = 32 << 20
@@ -181,6 +181,7 @@ class SwathWriter:
                     self._gathered[item.name] = np.zeros(shape, dtype)
                 else:
                     with tempfile.TemporaryFile(dir=folder) as spool:
+                        set_aside(spool, layout.field_bytes(item))  # a mapped page without room is a bus error
                         self._gathered[item.name] = np.memmap(spool, dtype, "w+", shape=shape)
 
     def put(self, name: str, values: NDArray[Any], at: int = 0, axis: int = -2) -> None:
@@ -208,7 +209,9 @@ def swath_file(path: Path, layout: SwathLayout, deflate: bool) -> Iterator[Swath
     path.unlink(missing_ok=True)
     sizes = [layout.field_bytes(item) for item in layout.fields]
     spooled = sum(size for size in sizes if deflate and size >= _SPOOL_BYTES)
-    _demand_room(path.parent, sum(sizes) + spooled + _METADATA_BYTES)
+    # A write that fails can crash the HDF4 library, so room for the uncompressed file is taken before the first.
+    size = sum(sizes) + sum(sizes) // 100 + _METADATA_BYTES
+    demand_room(path.parent, size + spooled)
     with ExitStack() as outer:
         name = str(path)
         if not name.isascii() and Path("/proc/self/fd").is_dir():  # the library cannot take every name in every locale
@@ -218,20 +221,15 @@ def swath_file(path: Path, layout: SwathLayout, deflate: bool) -> Iterator[Swath
         with ExitStack() as cleanup:
             sd = SD(name, SDC.WRITE | SDC.CREATE)
             cleanup.callback(sd.end)
+            with path.open("r+b") as file:
+                set_aside(file, size)
             sd.setfillmode(SDC.NOFILL)
             writer = SwathWriter(sd, layout, deflate, path.parent, cleanup)
             writer.describe({"HDFEOSVersion": "HDFEOS_V2.19", "StructMetadata.0": _structure_text(layout)})
             yield writer
             references = writer._finish()
         _add_swath_groups(name, layout.name, references)
-
-
-def _demand_room(folder: Path, size: int) -> None:
-    """A write that fails can crash the HDF4 library, so it may begin only if the uncompressed file would fit."""
-    if shutil.disk_usage(folder).free < size:
-        raise OSError(errno.ENOSPC, f"{os.strerror(errno.ENOSPC)}: {folder} needs {math.ceil(size / 1e6)} MB")
-    with tempfile.TemporaryFile(dir=folder) as probe:
-        probe.truncate(size)  # fails beyond the process's limit on a file's size
+    os.truncate(path, path.stat().st_size)  # gives back the room that was not needed
 
 
 def _add_swath_groups(file_name: str, swath_name: str, references: dict[str, int]) -> None:

@@ -1,4 +1,4 @@
-"""The threshold mask in the layout of NASA's MOD35_L2 files."""
+"""The mask in the layout of NASA's MOD35_L2 files."""
 
 import errno
 from pathlib import Path

@@ -24,8 +24,9 @@ def grid_asset(grid: "Grid", variable: str) -> dict[str, Any]:
     """What the Item says of a GeoTIFF, so that a catalogue can place it without opening it."""
     from pyproj import CRS
 
+    where = f"the area {_text(grid.name)}" if grid.name else "its own grid"
     return {
-        "title": f"{VARIABLES[variable].long_name} on {f'the area {_text(grid.name)}' if grid.name else 'its own grid'}",
+        "title": f"{VARIABLES[variable].long_name} on {where}",
         "proj:wkt2": CRS(grid.crs).to_wkt(),
         "proj:shape": [grid.rows, grid.columns],
         "proj:transform": [float(number) for number in grid.transform],
