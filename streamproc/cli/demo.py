@@ -12,6 +12,7 @@ from streamproc.cli.main import BAD_INPUT, complain
 from streamproc.cli.options import with_settings
 from streamproc.settings import PIPELINE_GROUPS, Settings
 from streamproc.settings.service import JarSettings
+from streamproc.settings.sites import PageSettings
 
 _INTERRUPTED = 130
 # One partition keeps the scenes in order, and nothing more is coming, so nothing is waited for.
@@ -37,16 +38,21 @@ _OWN: dict[str, Any] = {
 @click.command()
 @click.argument("files", nargs=-1)
 @click.option("--stay", is_flag=True, help="Keep the status page up afterwards, until Ctrl-C.")
-@with_settings("out", "port", *PIPELINE_GROUPS, JarSettings)
+@with_settings("out", "port", *PIPELINE_GROUPS, PageSettings, JarSettings)
 def demo(files: tuple[str, ...], stay: bool, settings: Settings) -> None:
-    """Start a broker and a worker, stream FILES through them, and stop.
+    """Start a broker and a worker, stream FILES through them, and stop. A folder stands for its files.
 
-    Without FILES, two simulated passes of MODIS and MISR are used; the second starts from what the first has learnt.
+    Without FILES, two days of simulated MODIS, VIIRS and MISR are used. The second starts from what the first taught.
     """
     from rich.console import Console
 
+    from streamproc.feeds.named_folders import find_inputs
+    from streamproc.pipelines.child import Child
+    from streamproc.products.checks import check_output
+    from streamproc.products.sites.file import current_sites
     from streamproc.readers.uris import is_s3, normalise
-    from streamproc.service.demo import Demo, simulate_pass
+    from streamproc.service.demo import Demo
+    from streamproc.service.demo_passes import simulate_days, write_sites
     from streamproc.service.embedded.broker import exit_on_signals, free_port, throwaway_broker
     from streamproc.service.monitoring.logs import configure_logging
     from streamproc.service.worker import run_worker
@@ -55,21 +61,32 @@ def demo(files: tuple[str, ...], stay: bool, settings: Settings) -> None:
     settings = settings.model_copy(update={"log_level": "warning"})
     configure_logging(settings)
     logging.getLogger("streamproc.service.agents.dead_letters").disabled = True  # dead letters are reported at the end
+    check_output(settings)
+    current_sites(settings)
+    with Child() as child:
+        inputs = find_inputs(files, settings, child)
+    for problem in inputs.problems:
+        complain(problem)
+    if files and not inputs.uris:
+        sys.exit(BAD_INPUT)
+    if inputs.passed_over:
+        console.print(inputs.note())
     exit_on_signals()
     with tempfile.TemporaryDirectory(prefix="streamproc-demo-") as scratch:
         with console.status("Finding Kafka (fetched once, 44 MB)"):
             broker = throwaway_broker(Path(scratch), 0, settings)
         if files:
-            passes = [[normalise(file) for file in files]]
+            days = [[normalise(file) for file in inputs.uris]]
         else:
-            console.print("Simulating two passes of MODIS and MISR.")
-            passes = [simulate_pass(Path(scratch), number) for number in range(2)]
+            console.print("Simulating two days of MODIS, VIIRS and MISR.")
+            days = simulate_days(Path(scratch))
+            settings = settings.model_copy(update={"sites": settings.sites or write_sites(Path(scratch))})
         port = settings.port if "port" in settings.model_fields_set else free_port(settings.port)
-        roots = (scratch, *(uri.rpartition("/")[0] if is_s3(uri) else uri for uri in passes[0]))
+        roots = (scratch, *(uri.rpartition("/")[0] if is_s3(uri) else uri for uri in days[0]))
         console.print(f"Starting a broker ({broker.description}) and a worker.")
-        errand = Demo(console, passes, stay)
+        errand = Demo(console, days, stay)
         own = _OWN | {"data_dir": Path(scratch), "port": port, "input_root": roots}
         run_worker(settings.model_copy(update=own), broker, errand)
     for letter in errand.letters:
         complain(f"{letter.file}: {letter.cause}" if letter.file else letter.cause)
-    sys.exit(_INTERRUPTED if not errand.finished else BAD_INPUT if errand.letters else 0)
+    sys.exit(_INTERRUPTED if not errand.finished else BAD_INPUT if errand.letters or inputs.problems else 0)

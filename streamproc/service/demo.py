@@ -4,8 +4,6 @@ import asyncio
 import time
 from collections import Counter
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
-from pathlib import Path
 
 from aiokafka import AIOKafkaConsumer
 from rich.console import Console
@@ -15,24 +13,15 @@ from streamproc.service.kafka.announcing import arrivals_of
 from streamproc.service.kafka.clients import open_consumer, partitions_of
 from streamproc.service.worker import Worker
 
+_SHOWN_SITES = 20
 _SHOWN_METRICS = ("scenes_total", "chunks_total", "pixels_total", "ml_starts_total", "threshold_sources_total")
-
-
-def simulate_pass(folder: Path, number: int) -> list[str]:
-    """A MODIS granule and a MISR unit. Each pass sees the same ground under new weather."""
-    from streamproc.simulate.misr import simulate_misr
-    from streamproc.simulate.modis import simulate_modis
-
-    start = datetime(2024, 6, 1, 10, 30, tzinfo=UTC) + timedelta(days=number)
-    modis = simulate_modis(folder, scans=80, seed=number + 1, surface_seed=1, start_time=start)
-    misr = simulate_misr(folder, seed=number + 1, path=26, orbit=13257 + 233 * number, blocks=(20, 22))
-    return [str(path) for path in (*modis.files.values(), *misr.files.values())]
 
 
 @dataclass
 class Demo:
     console: Console
-    passes: list[list[str]]
+    days: list[list[str]]
+    """The files of each day. The next day's are announced once these are finished."""
     stay: bool
     products: list[ProductNotice] = field(default_factory=list)
     letters: list[DeadLetter] = field(default_factory=list)
@@ -48,16 +37,19 @@ class Demo:
         partitions = await partitions_of(worker.settings, [names.masks, names.products, names.dead_letters])
         async with open_consumer(worker.settings, fetch_max_wait_ms=100) as consumer:
             consumer.assign(partitions)
-            for number, uris in enumerate(self.passes, 1):
-                self.console.print(f"\nPass {number} of {len(self.passes)}: announcing {len(uris)} file(s)")
+            for number, uris in enumerate(self.days, 1):
+                day = f"Day {number}. " if len(self.days) > 1 else ""
+                self.console.print(f"\n{day}Announcing {len(uris)} file(s)")
                 for arrival in arrivals_of(uris):
                     await worker.publisher.announce(arrival)
                 await self._report_until_idle(worker, consumer)
         self.finished = True
         self._sum_up(worker)
-        if self.stay:
-            self.console.print(f"\nThe status page stays up at {worker.url} until Ctrl-C.")
-            await asyncio.Event().wait()
+        if not self.stay:
+            self.console.print("\nTo see these passes on the status page's map, run the demo with --stay.")
+            return
+        self.console.print(f"\nThe status page, with the map, stays up at {worker.url} until Ctrl-C.")
+        await asyncio.Event().wait()
 
     async def _report_until_idle(self, worker: Worker, consumer: AIOKafkaConsumer) -> None:
         names, quiet_since, idle = worker.publisher.topics, time.time(), False
@@ -101,11 +93,19 @@ class Demo:
                 if sample.value and sample.name.removeprefix("streamproc_") in _SHOWN_METRICS:
                     labels = ",".join(f'{name}="{value}"' for name, value in sample.labels.items())
                     self.console.print(f"  {sample.name}{{{labels}}} {sample.value:.0f}")
-        self.console.print(f"\n{len(self.products)} product(s). Masks (.nc) and pictures (.png):")
+        self.console.print(f"\n{len(self.products)} product(s), in these files:")
         for product in self.products:
             for file in product.files:
                 if not file.endswith(".json"):
                     self.console.print(f"  {file}")
+        answers = sorted((site for product in self.products for site in product.sites), key=lambda site: site["time"])
+        latest = sorted({site["name"]: site for site in answers}.items())
+        if latest:
+            self.console.print("\nThe latest answer for each site:")
+        for name, site in latest[:_SHOWN_SITES]:
+            self.console.print(f"  {name}: {site['cloud_fraction']:.0%} cloud at {site['time']:%Y-%m-%d %H:%M} UTC")
+        if len(latest) > _SHOWN_SITES:
+            self.console.print(f"  and {len(latest) - _SHOWN_SITES} more")
 
 
 async def _has_read_all(consumer: AIOKafkaConsumer) -> bool:

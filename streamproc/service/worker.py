@@ -13,7 +13,6 @@ from aiokafka.errors import KafkaError
 from streamproc.errors import StreamprocError
 from streamproc.feeds.runner import check_feeds, product_announcer, run_feeds
 from streamproc.messages import ProductNotice
-from streamproc.products.sites.file import current_sites
 from streamproc.service.agents.assembler import Assembler
 from streamproc.service.agents.background import BackgroundTable
 from streamproc.service.agents.children import Children
@@ -85,7 +84,8 @@ class Worker:
         """Work until `stop` is set or the errand is done, then drain."""
         page = StatusPage(self.settings, self.health.summary)
         async with serving(listener, self.publisher.metrics, self.health, page, Redactor(self.settings)):
-            feeds = asyncio.create_task(run_feeds(self.settings, self.publisher.announce, self.health.feed_problems))
+            problems, unreadable = self.health.feed_problems, self.health.unreadable
+            feeds = asyncio.create_task(run_feeds(self.settings, self.publisher.announce, problems, unreadable))
             chores = [
                 self._join(),
                 self._watch_over(),
@@ -177,7 +177,6 @@ async def _within(seconds: float, work: Awaitable[Any]) -> bool:
 def run_worker(settings: Settings, broker: Broker | None, errand: Errand | None = None) -> None:
     """Run until SIGTERM or Ctrl-C, or until the errand is done. An embedded broker is started and stopped too."""
     check_feeds(settings)
-    current_sites(settings)
     exit_on_signals()
     try:
         settings.data_dir.mkdir(parents=True, exist_ok=True)

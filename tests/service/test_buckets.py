@@ -8,6 +8,9 @@ import moto.settings
 import pytest
 from moto.server import ThreadedMotoServer
 
+from streamproc.feeds.named_folders import find_inputs
+from streamproc.pipelines.child import Child
+from streamproc.settings import Settings
 from tests.granules import Granule
 from tests.kafka import Deployment, wait_until
 
@@ -68,3 +71,16 @@ def test_minio_notices_make_a_product_in_a_bucket_despite_the_c_locale_and_a_spe
     written = store.get_object(Bucket="station", Key=product.path.removeprefix("s3://station/"))
     assert written["Body"].read(4) == b"\x89HDF"
     assert "outside the input roots" in letter.cause
+
+
+def test_a_prefix_stands_for_the_inputs_under_it(store):
+    store.create_bucket(Bucket="archive")
+    wanted = ["pass/a/t1.24153.0000.1000m.hdf", "pass/scene.nc"]
+    for key in (*wanted, "pass/README.md", "pass/scene.nc.part", "passes/t1.24153.0005.1000m.hdf"):
+        store.put_object(Bucket="archive", Key=key, Body=b"content")
+    inputs = find_inputs(
+        ["s3://archive/pass/", "s3://archive/nothing/"], Settings(s3_endpoint=store.meta.endpoint_url), Child()
+    )
+
+    assert inputs.uris == [f"s3://archive/{key}" for key in wanted]
+    assert [problem.file for problem in inputs.problems] == ["s3://archive/nothing/"]
