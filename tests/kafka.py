@@ -30,6 +30,9 @@ from streamproc.settings import Settings
 PATIENCE = 280
 STREAMPROC = (sys.executable, "-m", "streamproc")
 
+# A fifth of each broker's start goes on verifying bytecode, of jars whose checksums are known.
+os.environ.setdefault("JDK_JAVA_OPTIONS", "-XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote")
+
 _http = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -54,6 +57,7 @@ def shared_broker():
     return broker
 
 
+@functools.cache
 def needs_apache_kafka():
     """Under CI, `throwaway_broker` raises rather than fall back, so nothing is skipped there."""
     if not isinstance(throwaway_broker(Path(), 0, Settings()), ApacheKafka):

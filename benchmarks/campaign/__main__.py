@@ -26,7 +26,7 @@ for number in (signal.SIGINT, signal.SIGTERM, signal.SIGALRM):
 signal.setitimer(signal.ITIMER_REAL, 60 * (options.minutes or 0))
 
 with tempfile.TemporaryDirectory(prefix="streamproc-campaign-") as scratch:
-    folder = (options.keep or Path(scratch)).absolute()
+    folder = (options.keep or Path(scratch)).resolve()
     report = run_campaign(folder, options.scenes, options.faults, options.seed, stop.is_set)
 print(json.dumps(report, indent=2))
 sys.exit(bool(report["problems"]))
