@@ -21,7 +21,7 @@ Headers = Iterable[tuple[str, bytes | None]] | Mapping[str, bytes | None] | None
 
 _DEEPEST = 4  # a batch of CloudEvents that hold SNS messages that hold notices
 # GOES-17-abi-START-END.nc is a CF scene. In a product's name the platform has no hyphen.
-_NAMED_BY_SATPY = re.compile(r"\w+-\w+-(?!cloudmask)[a-z_]+-\d{14}-")
+_NAMED_BY_SATPY = re.compile(r"\w+-\w+-(?!cloudmask|[a-f]{8})[a-z_]+-\d{14}-")
 _METADATA_ONLY = ("Tagging", "Retention", "LegalHold")  # MinIO files these changes under ObjectCreated
 
 

@@ -99,7 +99,7 @@ def test_notices_of_anything_but_new_input_are_passed_over(event):
         ("SVI05_j01_d20211229_t1342527_e1344173_b21313_c20211229140342734674_cspp_dev.h5", False),
         ("MOD021KM.A2025301.1445.007.2025301204859.nc", True),
         ("GOES-17-abi-20191201102730-20191201102800.nc", True),
-        ("GOES_17-abi-20191201T102730_d3f92054_5079cbb8-20191201102730-20191201102800.nc", False),
+        ("GOES_17-abi-dfbacdea-20191201102730-20191201102800.nc", False),
         ("NOAA_20-viirs-20211229134252-20211229134417.nc", False),
     ],
 )

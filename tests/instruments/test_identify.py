@@ -11,7 +11,7 @@ from pyhdf.SD import SDC
 from streamproc.errors import InputError
 from streamproc.instruments.identify import identify
 from streamproc.instruments.modis.granule import open_granule
-from streamproc.readers.hdf4.odl import odl_time, odl_value
+from streamproc.readers.hdf4.odl import eos_time, odl_value
 from streamproc.readers.staging import local_file
 from streamproc.settings.inputs import InputSettings
 from tests.instruments.modis.samples import START, Sample, core_metadata, open_descriptors, write_hdf
@@ -71,7 +71,7 @@ def test_metadata_are_read_through_padding_and_junk():
     text = core_metadata(SHORTNAMEX="no", SHORTNAME="MOD03", ADATE="2002-07-04", ATIME="19:10:07.5Z")["CoreMetadata.0"]
     text = text.replace(" = ", "      = ").replace("\n", "\r\n") + "\0\xff\0"
     assert (odl_value(text, "SHORTNAME"), odl_value(text, "ORBITNUMBER")) == ("MOD03", None)
-    assert odl_time(text, "A") == datetime(2002, 7, 4, 19, 10, 7, 500000, UTC)
+    assert eos_time(odl_value(text, "ADATE"), odl_value(text, "ATIME")) == datetime(2002, 7, 4, 19, 10, 7, 500000, UTC)
 
 
 def test_the_fingerprint_changes_only_with_the_file(tmp_path, monkeypatch):

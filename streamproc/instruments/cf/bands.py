@@ -103,4 +103,6 @@ def _conversion(variable: h5py.Dataset, solar: bool) -> tuple[float, float] | No
         return None
     if solar:
         return _REFLECTANCE_UNITS.get(units or ("%" if "reflectance" in quantity else ""))
-    return _TEMPERATURE_UNITS.get(units or ("k" if "brightness_temperature" in quantity else ""))
+    # satpy's VGAC reader leaves the units of some calibrated bands as counts.
+    unstated = units in ("", "counts") and "brightness_temperature" in quantity
+    return _TEMPERATURE_UNITS.get("k" if unstated else units)

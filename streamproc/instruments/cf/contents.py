@@ -60,8 +60,10 @@ def read_contents(name: str, file: h5py.File) -> Contents | None:
         raise InputError(name, f"its 11 um band holds {images} images; save each time step in a file of its own")
     start, end = _times(name, main, file)
     scan_rows = number(main, "rows_per_scan", 1) if grid_mapping(main) is None else 1
-    platform = text(main, "platform_name") or text(file, "platform_name") or text(file, "platform")
-    sensor = text(main, "sensor") or text(file, "sensor") or text(file, "instrument")
+    platform, sensor = (
+        next(filter(None, (text(owner, key) for key in keys for owner in (main, file))), "")
+        for keys in (("platform_name", "platform"), ("sensor", "instrument"))
+    )
     variables = _on_the_same_ground(name, file, variables, window)
     usable = [band for band in found if band.path in variables]
     return Contents(

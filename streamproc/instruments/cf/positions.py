@@ -52,7 +52,7 @@ def same_ground(first: Positions, second: Positions) -> bool:
     ours = to_vectors(*coarse.read(row, row + 1))[:, 0]
     theirs = to_vectors(*fine.read(row * ratio, row * ratio + 1))[:, 0, ::ratio]
     apart, pixel = np.linalg.norm(ours - theirs, axis=0)[1:], np.linalg.norm(np.diff(ours), axis=0)
-    return np.count_nonzero(apart > 2 * pixel) <= np.count_nonzero(apart <= 2 * pixel)
+    return bool(np.count_nonzero(apart > 2 * pixel) <= np.count_nonzero(apart <= 2 * pixel))
 
 
 def region_of(sample: Field) -> str:

@@ -8,7 +8,8 @@ import numpy as np
 
 from streamproc.codes import UNDETERMINED
 from streamproc.errors import InputError, in_words
-from streamproc.products.pictures.panels import CLEAR, CLOUD, NOTHING, Frame, compose
+from streamproc.products.pictures.colours import CLEAR, CLOUD, NOTHING
+from streamproc.products.pictures.panels import Frame, compose
 from streamproc.products.scoring.comparison import Confusion, confusion, outcomes
 from streamproc.products.scoring.masks import SURFACES, FileMask, Uncertain, read_mask
 from streamproc.readers.cloud_masks import same_platform

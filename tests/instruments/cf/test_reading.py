@@ -240,6 +240,14 @@ def test_sensor_and_platform_are_safe_in_paths_and_keys(path, sensor, platform, 
     assert (scene.state_key, scene.instrument, scene.files[0].reader) == (key, key.partition("/")[0], "cf")
 
 
+def test_the_attributes_that_satpys_vgac_reader_leaves(path):
+    names = {"platform_name": None, "sensor": None, "platform": "JPSS-1", "instrument": "VIIRS"}
+    save(path, {"M15": thermal(RAMP, units="counts", calibration="brightness_temperature", **names)})
+    file = identify(str(path), SETTINGS)
+    assert (file.platform, file.instrument) == ("JPSS-1", "viirs")
+    np.testing.assert_array_equal(read(path).band("bt11"), RAMP)
+
+
 def test_tiles_and_band_sets_are_scenes_of_their_own_but_a_copy_is_not(tmp_path):
     paths = [
         save(tmp_path / "west.nc", {"ir": thermal()}),
