@@ -8,9 +8,10 @@ from typing import Any, Literal, get_args, get_origin
 import click
 from pydantic.fields import FieldInfo
 
+from streamproc.cli.main import complain
 from streamproc.settings import Settings
 from streamproc.settings.base import SettingsGroup
-from streamproc.settings.load import load_settings
+from streamproc.settings.load import load_settings, unknown_variables
 
 Command = Callable[..., Any]
 
@@ -23,7 +24,10 @@ def with_settings(*wanted: type[SettingsGroup] | str) -> Callable[[Command], Com
         @functools.wraps(command)
         def with_loaded(config: Path | None, **arguments: Any) -> Any:
             flags = {name: value for name in names if (value := arguments.pop(name)) not in (None, ())}
-            return command(settings=load_settings(flags, config), **arguments)
+            settings = load_settings(flags, config)
+            for line in unknown_variables():
+                complain(f"warning: {line}")
+            return command(settings=settings, **arguments)
 
         for name in reversed(names):
             _option(name, Settings.model_fields[name])(with_loaded)

@@ -5,6 +5,7 @@ Scratch copies have no name in any folder, so not even a crash can leave one beh
 
 import bz2
 import errno
+import hashlib
 import stat
 import tempfile
 from collections.abc import Iterator
@@ -18,13 +19,15 @@ from isal import igzip
 from isal.igzip_lib import IsalError
 
 from streamproc.errors import FileError, InputError, MissingFileError, PassingFault, SettingsError
-from streamproc.readers.uris import check_allowed, is_s3, local_path
+from streamproc.readers.uris import check_allowed, is_packed, is_s3, local_path
 from streamproc.settings.inputs import InputSettings
-
-__all__ = ["check_allowed", "file_status", "filesystem", "first_bytes", "local_file", "user_name"]
 
 _BLOCK = 1 << 22
 _LASTING = {errno.EACCES, errno.EPERM, errno.EISDIR, errno.ELOOP, errno.ENAMETOOLONG, errno.EINVAL}
+# S3 sends these with status 400. The answer to a HEAD request has no body, so its code is only that number.
+_REFUSED_KEYS = {"ExpiredToken", "InvalidToken", "TokenRefreshRequired", "RequestExpired", "400"}
+_ARCHIVED = "InvalidObjectState"
+_QUICK_BYTES = 32_000_000
 _user_names: dict[str, str] = {}
 
 
@@ -69,6 +72,17 @@ def file_status(uri: str, settings: InputSettings) -> FileStatus:
     return FileStatus(size, f"{size}-{version}")
 
 
+def is_quick_to_stage(uri: str, settings: InputSettings) -> bool:
+    """Whether `local_file` costs little enough to be used for a mere check: the file is plain and local, or small."""
+    return not (is_s3(uri) or is_packed(uri)) or file_status(uri, settings).size <= _QUICK_BYTES
+
+
+def content_digest(uri: str, settings: InputSettings) -> bytes:
+    """The same for two files whose unpacked content is the same. It reads the whole file."""
+    with local_file(uri, settings) as path, reading(uri), path.open("rb") as stored:
+        return hashlib.file_digest(stored, "sha256").digest()
+
+
 def first_bytes(uri: str, settings: InputSettings) -> bytes:
     """How the unpacked content begins, without fetching or unpacking the rest."""
     check_allowed(uri, settings)
@@ -101,18 +115,30 @@ def local_file(uri: str, settings: InputSettings) -> Iterator[Path]:
 
 @contextmanager
 def reading(uri: str) -> Iterator[None]:
-    """Sort failures to read into the lasting and the passing."""
+    """Turn a failure to read into an InputError if it will last, and into a PassingFault if a retry may help."""
     try:
         yield
     except (FileNotFoundError, NotADirectoryError):
         raise MissingFileError(uri, "no such file") from None
     except OSError as error:
+        if code := _refusal_of_keys(error):
+            raise PassingFault(uri, f"the object store refuses the credentials ({code}): {error}") from None
         lasting = isinstance(error, PermissionError) or error.errno in _LASTING
         raise (InputError if lasting else PassingFault)(uri, f"cannot be read: {error.strerror or error}") from None
     except Exception as error:
         if type(error).__module__.partition(".")[0] in ("botocore", "aiobotocore", "aiohttp", "s3fs", "fsspec"):
             raise PassingFault(uri, f"the object store failed: {' '.join(str(error).split())}") from None
         raise
+
+
+def _refusal_of_keys(error: OSError) -> str | None:
+    """The store's code, if it turned down the credentials or the clock. Both are often right again within minutes."""
+    response = getattr(error.__cause__, "response", None)
+    if not isinstance(response, dict):
+        return None
+    code = str(response.get("Error", {}).get("Code"))
+    status = response.get("ResponseMetadata", {}).get("HTTPStatusCode")
+    return code if code in _REFUSED_KEYS or (status in (401, 403) and code != _ARCHIVED) else None
 
 
 @contextmanager
@@ -124,7 +150,7 @@ def writing_scratch(uri: str) -> Iterator[None]:
 
 
 def write_all(scratch: IO[bytes], data: bytes | memoryview) -> None:
-    """An unbuffered file takes what fits, and reports a full disk only on the next call."""
+    """Write every byte. An unbuffered file takes what fits, and reports a full disk only on the next call."""
     rest = memoryview(data)
     while rest:
         rest = rest[scratch.write(rest) :]
@@ -138,7 +164,7 @@ def _open(uri: str, settings: InputSettings) -> IO[bytes]:
 
 @contextmanager
 def _unpacking(uri: str, stored: IO[bytes]) -> Iterator[IO[bytes]]:
-    """Goes by content, since browsers and mirrors unpack files without renaming them."""
+    """The unpacked content. The first bytes decide, since browsers unpack files without renaming them."""
     magic = stored.read(3)
     stored.seek(0)
     if magic not in (b"\x1f\x8b\x08", b"BZh"):

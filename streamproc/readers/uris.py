@@ -85,10 +85,16 @@ def _existing_depth(raw: bytes) -> int:
     return next((len(part.parts) for part in (path, *path.parents) if os.path.lexists(part)), 0)
 
 
+def folder_name(uri: str) -> str:
+    """All of a URI but its last part."""
+    return uri.rpartition("/")[0]
+
+
 def is_packed(uri: str) -> bool:
     """Whether the name ends in .gz or .bz2."""
     return without_packing(uri) != uri
 
 
 def without_packing(name: str) -> str:
+    """The name less a final .gz or .bz2."""
     return re.sub(r"(?i)\.(gz|bz2)\Z", "", name)

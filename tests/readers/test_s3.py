@@ -2,6 +2,8 @@
 
 import bz2
 import socket
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import boto3
 import fsspec.config
@@ -111,3 +113,43 @@ def test_fsspecs_own_endpoint_setting_is_honoured(endpoint, put, dead_endpoint, 
     monkeypatch.setenv("AWS_ENDPOINT_URL", dead_endpoint)
     monkeypatch.setitem(fsspec.config.conf, "s3", {"endpoint_url": endpoint, "skip_instance_cache": True})
     assert file_status(uri, InputSettings()).size == 3
+
+
+@pytest.fixture(scope="module")
+def refusing_endpoint(endpoint):
+    """Answers s3://passes/METHODS/STATUS/CODE with that error, and otherwise as if the object were there."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            # After a bare 400, botocore asks for the bucket itself to learn its region.
+            methods, status, code = self.path.split("/")[2:] or ("HEAD", "400", "")
+            body = f"<Error><Code>{code}</Code><Message>No.</Message></Error>".encode()
+            self.send_response(int(status) if self.command in methods else 200)
+            self.send_header("Content-Length", str(len(body)))
+            self.end_headers()
+            self.wfile.write(body if self.command == "GET" else b"")
+
+        do_HEAD = do_GET
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+        yield f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()
+
+
+@pytest.mark.parametrize("methods", ["GET", "HEAD-GET"])
+@pytest.mark.parametrize(
+    "answer", ["403/AccessDenied", "400/ExpiredToken", "403/RequestTimeTooSkewed", "400/InvalidToken"]
+)
+def test_a_store_that_refuses_the_keys_is_a_passing_fault(refusing_endpoint, methods, answer):
+    uri = f"s3://passes/{methods}/{answer}"
+    with pytest.raises(PassingFault, match=f"{uri}: the object store refuses the credentials"):
+        identify(uri, InputSettings(s3_endpoint=refusing_endpoint))
+
+
+def test_an_archived_object_is_not_waited_for(refusing_endpoint):
+    with pytest.raises(InputError, match="cannot be read"):
+        identify("s3://passes/GET/403/InvalidObjectState", InputSettings(s3_endpoint=refusing_endpoint))

@@ -1,5 +1,8 @@
+import click
 import pytest
+from click.testing import CliRunner
 
+from streamproc.cli.options import with_settings
 from streamproc.errors import StreamprocError
 from streamproc.settings.load import load_settings
 
@@ -57,3 +60,39 @@ def test_a_bad_value_is_blamed_on_where_it_came_from(load, monkeypatch):
     monkeypatch.setenv("STREAMPROC_MISR_MIN_LATITUDE", "north")
     with pytest.raises(StreamprocError, match=r"^STREAMPROC_MISR_MIN_LATITUDE: "):
         load(CLEAN)
+
+
+def run_with(**variables):
+    @click.command()
+    @with_settings("out")
+    def command(settings):
+        click.echo(f"{settings.port} {settings.retention_days}")
+
+    result = CliRunner().invoke(command, env=variables, catch_exceptions=False)
+    return result.stdout, result.stderr.splitlines()
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [("RETENTION_DAY", "RETENTION_DAYS"), ("BROKERS", "BROKER"), ("OUTPUT", "OUT"), ("CONFIG_FILE", "CONFIG")],
+)
+def test_an_unknown_variable_gets_a_warning_that_names_the_nearest_setting(typed, meant):
+    output, [warning] = run_with(**{f"STREAMPROC_{typed}": "hunter2"})
+    assert output == run_with()[0]
+    assert warning.startswith(f"streamproc: warning: STREAMPROC_{typed} ")
+    assert warning.endswith(f"STREAMPROC_{meant}")
+    assert "hunter2" not in warning
+
+
+@pytest.mark.parametrize("service", ["STREAMPROC", "STREAMPROC_KAFKA_BOOTSTRAP", "STREAMPROC_BROKER"])
+@pytest.mark.parametrize("host", ["10.0.0.11", "[fd00::b]"])
+def test_the_variables_that_kubernetes_adds_for_a_service_change_nothing(service, host):
+    address = f"tcp://{host}:9092"
+    links = {"SERVICE_HOST": host, "SERVICE_PORT": "9092", "SERVICE_PORT_TCP_CLIENTS": "9092", "PORT": address}
+    links |= {"PORT_9092_TCP": address, "PORT_9092_TCP_PROTO": "tcp", "PORT_9092_TCP_PORT": "9092"}
+    links |= {"PORT_9092_TCP_ADDR": host}
+    assert run_with(**{f"{service}_{name}": value for name, value in links.items()}) == (run_with()[0], [])
+
+
+def test_variables_that_are_read_raise_no_warning():
+    assert run_with(STREAMPROC_STATE="state", STREAMPROC_PORT="81", streamproc_retention_days="3") == ("81 3.0\n", [])
