@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from streamproc.algorithms.swath import ROLE_OF_MODIS_BAND
 from streamproc.errors import InputError
 from streamproc.instruments.modis.contents import IMAGES
-from streamproc.readers.hdf4.file import Hdf4File
-from streamproc.readers.hdf4.rows import RowReader
+from streamproc.instruments.modis.files import ModisFile
+from streamproc.readers.rows import Rows
 
 LARGEST_COUNT = 32767
 AGGREGATION_FAILED, ABOVE_RANGE, DEAD_DETECTOR, SATURATED = 65528, 65529, 65531, 65533
@@ -34,19 +34,21 @@ _PLANCK = {
     "bt139":     ((718.8677, 0.9999174, 0.01859296), (719.0090, 0.9999177, 0.01858586)),
 }  # fmt: skip
 _H, _C, _K = 6.62606876e-34, 2.99792458e8, 1.3806503e-23
+# Kelvin. The coldest cloud top on record is about 162 K, and only band 21 can measure above 400 K.
+_COLDEST, _HOTTEST, _HOTTEST_FIRE = 150, 400, 550
 
 
 @dataclass(frozen=True)
 class Band:
     role: str
-    reader: RowReader
+    reader: Rows
     plane: int
     radiance: tuple[float, float] | None
     """Scale and offset."""
     reflectance: tuple[float, float] | None
 
     def counts(self, start: int, stop: int) -> NDArray[np.uint16]:
-        """As the kernels take them: with the two bytes still swapped."""
+        """The counts of some rows, with their two bytes still swapped, which is how the kernels take them."""
         return self.reader.read(start, stop, self.plane).view("<u2")
 
     def radiance_table(self) -> NDArray[np.float32]:
@@ -62,16 +64,19 @@ class Band:
         radiance = _scaled(self.radiance)
         radiance[radiance <= 0] = np.nan
         effective = _H * _C / _K / (wavelength * np.log1p(2 * _H * _C**2 / (1e6 * wavelength**5) / radiance))
-        return _table((effective - intercept) / slope)
+        kelvin = (effective - intercept) / slope
+        kelvin[(kelvin < _COLDEST) | (kelvin > (_HOTTEST_FIRE if self.role == "bt39_fire" else _HOTTEST))] = np.nan
+        kelvin[[0, LARGEST_COUNT]] = np.nan  # the ends of the range, which some software uses as fill
+        return _table(kelvin)
 
 
-def find_bands(file: Hdf4File, kind: str, present: Collection[str], platform: str) -> dict[str, Band]:
+def find_bands(file: ModisFile, kind: str, present: Collection[str], platform: str) -> dict[str, Band]:
     """The usable bands of an L1B file by role. They are found by `band_names`, since thinned files leave some out."""
     bands: dict[str, Band] = {}
     for name in IMAGES[kind]:
         if name not in present:
             continue
-        reader = RowReader(file, name)
+        reader = file.rows(name)
         if reader.dtype != ">u2":
             raise InputError(file.name, f"{name} does not hold 16-bit counts")
         numbers = _band_numbers(file, reader)
@@ -94,7 +99,7 @@ def unpack_together(bands: Collection[Band]) -> None:
         band.reader.unpack_unless_busy()
 
 
-def _band_numbers(file: Hdf4File, reader: RowReader) -> list[str]:
+def _band_numbers(file: ModisFile, reader: Rows) -> list[str]:
     text = "26" if reader.name == "EV_Band26" else reader.attribute("band_names")
     if not isinstance(text, str):
         raise InputError(file.name, f"{reader.name} has no band_names")
@@ -104,7 +109,7 @@ def _band_numbers(file: Hdf4File, reader: RowReader) -> list[str]:
     return numbers
 
 
-def _scaling(file: Hdf4File, reader: RowReader, quantity: str) -> list[tuple[float, float] | None]:
+def _scaling(file: ModisFile, reader: Rows, quantity: str) -> list[tuple[float, float] | None]:
     scales, offsets = (np.atleast_1d(reader.attribute(f"{quantity}_{part}")) for part in ("scales", "offsets"))
     if scales.dtype.kind not in "fi" or offsets.dtype.kind not in "fi":
         return [None] * reader.planes

@@ -6,8 +6,8 @@ from datetime import datetime
 
 from streamproc.algorithms.profile import load_profile
 from streamproc.errors import InputError, in_words
-from streamproc.readers.hdf4.file import Hdf4File
-from streamproc.readers.hdf4.odl import odl_time, odl_value
+from streamproc.instruments.modis.files import ModisFile
+from streamproc.readers.hdf4.odl import eos_time
 
 PROFILE = load_profile("streamproc.instruments.modis")
 SCAN_ROWS = PROFILE.scan_rows
@@ -19,8 +19,6 @@ KIND_WORDS: dict[str, str] = {
     "hkm": "500 m L1B",
     "qkm": "250 m L1B",
     "mod35": "MOD35 cloud mask",
-    "l1b2": "MISR L1B2",
-    "table": "MISR feature table",
 }
 # Any one of these data sets marks the kind.
 IMAGES: dict[str, tuple[str, ...]] = {
@@ -29,12 +27,19 @@ IMAGES: dict[str, tuple[str, ...]] = {
     "qkm": ("EV_250_RefSB",),
     "mod35": ("Cloud_Mask", "MODIS_Cloud_Mask"),
 }
+ANGLES = {
+    "solar_zenith": "SolarZenith",
+    "solar_azimuth": "SolarAzimuth",
+    "sensor_zenith": "SensorZenith",
+    "sensor_azimuth": "SensorAzimuth",
+}
+LAND_SEA = "Land/SeaMask"
 # Pixels along each side of a 1 km pixel.
 FINENESS: dict[str, int] = {"hkm": 2, "qkm": 4}
 
 # A whole orbit has about 40,200 rows of 1,354 columns.
 _MOST_ROWS, _MOST_COLUMNS, _MOST_PIXELS, _MOST_BANDS = 45_000, 4_096, 61_000_000, 38
-# Deflate cannot do better, so a file that claims to has declared rows that it does not hold.
+# Deflate cannot shrink data more than this, so a file that seems to has declared rows that it does not hold.
 _BEST_COMPRESSION = 1032
 
 
@@ -55,7 +60,7 @@ class Metadata:
     collection: int | None
 
 
-def read_contents(file: Hdf4File) -> Contents | None:
+def read_contents(file: ModisFile) -> Contents | None:
     """None if this is no MODIS file that we use. Grids and absurd sizes are refused."""
     shapes = file.shapes()
     found = [(kind, names) for kind, marks in IMAGES.items() if (names := [n for n in marks if n in shapes])]
@@ -64,7 +69,7 @@ def read_contents(file: Hdf4File) -> Contents | None:
     if not found:
         return None
     kind, names = found[0]
-    if "Latitude" not in shapes and "GridName" in str(file.attribute("StructMetadata.0")):
+    if "Latitude" not in shapes and file.is_grid():
         raise InputError(file.name, "is a reprojected grid, not a swath; order the granule without reprojection")
     for name in names:
         _check_size(file, name, shapes[name], FINENESS.get(kind, 1))
@@ -76,7 +81,7 @@ def read_contents(file: Hdf4File) -> Contents | None:
     return Contents(kind, (rows, columns), shapes)
 
 
-def expect_contents(file: Hdf4File, kind: str) -> Contents:
+def expect_contents(file: ModisFile, kind: str) -> Contents:
     contents = read_contents(file)
     if contents is None:
         raise InputError(file.name, f"is not a MODIS {KIND_WORDS[kind]} file: it has none of the data sets of one")
@@ -85,33 +90,30 @@ def expect_contents(file: Hdf4File, kind: str) -> Contents:
     return contents
 
 
-def read_metadata(file: Hdf4File) -> Metadata:
-    text = str(file.attribute("CoreMetadata.0") or file.attribute("CoreMetadata") or "")
-    short_name = (odl_value(text, "SHORTNAME") or "").upper()
+def read_metadata(file: ModisFile) -> Metadata:
+    short_name = (file.stated("SHORTNAME") or "").upper()
     platforms = {"TERRA": "Terra", "AM-1": "Terra", "MOD": "Terra", "AQUA": "Aqua", "PM-1": "Aqua", "MYD": "Aqua"}
-    stated = (odl_value(text, "ASSOCIATEDPLATFORMSHORTNAME") or "").upper().removeprefix("EOS-")
-    version = odl_value(text, "VERSIONID") or ""
+    stated = (file.stated("ASSOCIATEDPLATFORMSHORTNAME") or "").upper().removeprefix("EOS-")
+    version = file.stated("VERSIONID") or ""
     return Metadata(
         platform=platforms.get(stated) or platforms.get(short_name[:3]),
-        start_time=odl_time(text, "RANGEBEGINNING"),
-        end_time=odl_time(text, "RANGEENDING"),
+        start_time=eos_time(file.stated("RANGEBEGINNINGDATE"), file.stated("RANGEBEGINNINGTIME")),
+        end_time=eos_time(file.stated("RANGEENDINGDATE"), file.stated("RANGEENDINGTIME")),
         short_name=short_name,
         collection=int(version) if version.isdecimal() and len(version) < 5 else None,
     )
 
 
-def _is_geolocation(file: Hdf4File, shapes: dict[str, tuple[int, ...]]) -> bool:
+def _is_geolocation(file: ModisFile, shapes: dict[str, tuple[int, ...]]) -> bool:
     """Most Level 2 products carry positions too, but spell their angles otherwise."""
     return bool({"SensorZenith", "SolarZenith"} & shapes.keys()) or read_metadata(file).short_name in ("MOD03", "MYD03")
 
 
-def _check_size(file: Hdf4File, name: str, shape: tuple[int, ...], fineness: int) -> None:
+def _check_size(file: ModisFile, name: str, shape: tuple[int, ...], fineness: int) -> None:
     if len(shape) not in (2, 3) or min(shape) < 1:
         raise InputError(file.name, f"{name} is not an image: its shape is {in_words(shape)}")
     bands, rows, columns = math.prod(shape[:-2]), shape[-2] // fineness, shape[-1] // fineness
     if bands > _MOST_BANDS or rows > _MOST_ROWS or columns > _MOST_COLUMNS or rows * columns > _MOST_PIXELS:
         raise InputError(file.name, f"declares absurd dimensions: {name} is {in_words(shape)}, more than an orbit")
-    if shape[-2] * shape[-1] > _BEST_COMPRESSION * file.layout.size:
-        raise InputError(
-            file.name, f"declares absurd dimensions: {name} is {in_words(shape)} in {file.layout.size:,} bytes"
-        )
+    if shape[-2] * shape[-1] > _BEST_COMPRESSION * file.size:
+        raise InputError(file.name, f"declares absurd dimensions: {name} is {in_words(shape)} in {file.size:,} bytes")

@@ -10,20 +10,14 @@ from numpy.typing import NDArray
 from streamproc.algorithms.swath import NO_LAND_SEA
 from streamproc.errors import InputError, in_words
 from streamproc.instruments.modis import tie_points
-from streamproc.instruments.modis.contents import SCAN_ROWS, SCAN_SECONDS
+from streamproc.instruments.modis.contents import ANGLES, LAND_SEA, SCAN_ROWS, SCAN_SECONDS
+from streamproc.instruments.modis.files import ModisFile
 from streamproc.readers.geometry.sphere import is_position, sun_angles, to_degrees, to_vectors
 from streamproc.readers.geometry.stray_rows import stray_rows
-from streamproc.readers.hdf4.file import Hdf4File
-from streamproc.readers.hdf4.rows import RowReader
+from streamproc.readers.rows import Rows
 
 Field = NDArray[np.float32]
 
-_ANGLES = {
-    "solar_zenith": "SolarZenith",
-    "solar_azimuth": "SolarAzimuth",
-    "sensor_zenith": "SensorZenith",
-    "sensor_azimuth": "SensorAzimuth",
-}
 _RANGES = {
     "SolarZenith": (0, 180),
     "SolarAzimuth": (-180, 360),
@@ -31,7 +25,6 @@ _RANGES = {
     "SensorAzimuth": (-180, 360),
     "Height": (-1000, 10000),
 }
-_LAND_SEA = "Land/SeaMask"
 _STRIP = 200
 
 
@@ -50,26 +43,26 @@ class Geometry:
 
 class Geolocation:
     def __init__(
-        self, file: Hdf4File, shapes: dict[str, tuple[int, ...]], shape: tuple[int, int], start_time: datetime
+        self, file: ModisFile, shapes: dict[str, tuple[int, ...]], shape: tuple[int, int], start_time: datetime
     ) -> None:
         """`shapes` are those of the file's data sets, and `shape` that of the radiances."""
         if not {"Latitude", "Longitude"} <= shapes.keys():
             raise InputError(file.name, "holds no positions, and no geolocation file came with it")
         grid = shapes["Latitude"]
         self._coarse = grid != shape
-        if self._coarse and not _is_tie_grid(grid, shape):
+        if self._coarse and not tie_points.is_tie_grid(grid, shape):
             raise InputError(
                 file.name, f"its positions are {in_words(grid)}, which does not fit radiances of {in_words(shape)}"
             )
         self._columns = shape[1]
         self._start_time = start_time
         self._scan_rows = tie_points.SCAN_TIE_ROWS if self._coarse else SCAN_ROWS
-        self._readers: dict[str, RowReader] = {}
-        for name in ("Latitude", "Longitude", *_RANGES, _LAND_SEA):
+        self._readers: dict[str, Rows] = {}
+        for name in ("Latitude", "Longitude", *_RANGES, LAND_SEA):
             if name in shapes:
                 if shapes[name] != grid or len(grid) != 2:
                     raise InputError(file.name, f"{name} is {in_words(shapes[name])} but Latitude is {in_words(grid)}")
-                self._readers[name] = RowReader(file, name)
+                self._readers[name] = file.rows(name)
         self._scales = {name: _scale(reader) for name, reader in self._readers.items()}
         self._rows, self._grid_columns = grid
         self._stray: NDArray[np.bool_] | None = None
@@ -99,7 +92,7 @@ class Geolocation:
         for start in range(0, self._rows, _STRIP):
             stop = min(start + _STRIP, self._rows)
             strips.append(self._angles(start, stop, *self._positions(start, stop, ties), ties))
-        return {name: np.concatenate([strip[name] for strip in strips]) for name in _ANGLES}
+        return {name: np.concatenate([strip[name] for strip in strips]) for name in ANGLES}
 
     def _interpolated(self, start: int, stop: int) -> Geometry:
         first, last = tie_points.tie_rows_for(start, stop, self._rows)
@@ -128,7 +121,7 @@ class Geolocation:
     def _angles(
         self, start: int, stop: int, latitude: Field, longitude: Field, pick: slice = slice(None)
     ) -> dict[str, Field]:
-        angles = {key: self._field(name, start, stop, pick) for key, name in _ANGLES.items()}
+        angles = {key: self._field(name, start, stop, pick) for key, name in ANGLES.items()}
         if "SolarZenith" not in self._readers:
             seconds = np.arange(start, stop)[pick, None] // self._scan_rows * SCAN_SECONDS
             zenith, azimuth = sun_angles(latitude, longitude, self._start_time, seconds)
@@ -152,9 +145,9 @@ class Geolocation:
         return values
 
     def _land_sea(self, start: int, stop: int) -> NDArray[np.uint8]:
-        if _LAND_SEA not in self._readers:
+        if LAND_SEA not in self._readers:
             return np.full((stop - start, self._columns), NO_LAND_SEA, np.uint8)
-        codes = self._readers[_LAND_SEA].read(start, stop).astype(np.uint8, copy=False)
+        codes = self._readers[LAND_SEA].read(start, stop).astype(np.uint8, copy=False)
         codes[codes > 7] = NO_LAND_SEA
         return codes
 
@@ -165,25 +158,18 @@ class Geolocation:
             return self._stray
 
     def _probe(self, name: str) -> Field:
-        """Five columns of the whole granule."""
+        """Five evenly spaced columns of a field, over the whole granule."""
         columns = (np.linspace(0.2, 0.8, 5) * self._grid_columns).astype(int)
         read = self._readers[name].read
         strips = [read(row, min(row + _STRIP, self._rows))[:, columns] for row in range(0, self._rows, _STRIP)]
         return np.concatenate(strips).astype(np.float32) * np.float32(self._scales[name])
 
 
-def _is_tie_grid(grid: tuple[int, ...], shape: tuple[int, int]) -> bool:
-    """Some producers leave out the last tie point of a row."""
-    most = (len(range(tie_points.FIRST, size, tie_points.STEP)) for size in shape)
-    least = (max(size // tie_points.STEP, 1) for size in shape)
-    return len(grid) == 2 and all(low <= size <= high for low, size, high in zip(least, grid, most, strict=True))
-
-
-def _scale(reader: RowReader) -> float:
+def _scale(reader: Rows) -> float:
     scale = reader.attribute("scale_factor")
     if isinstance(scale, float) and 0 < scale < 1000:
         return scale
-    return 0.01 if reader.name in _ANGLES.values() and reader.dtype.kind == "i" else 1.0
+    return 0.01 if reader.name in ANGLES.values() and reader.dtype.kind == "i" else 1.0
 
 
 def _from_reflection(azimuth_difference: Field) -> Field:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamproc.algorithms.swath import DAY_ZENITH_LIMIT, ROLE_INDEX, ROLES, SOLAR_ROLES, Swath
-from streamproc.errors import InputError, in_words
+from streamproc.errors import InputError
 from streamproc.instruments.granule import Granule
 from streamproc.instruments.modis.bands import (
     ABOVE_RANGE,
@@ -21,12 +21,14 @@ from streamproc.instruments.modis.bands import (
     find_bands,
     unpack_together,
 )
-from streamproc.instruments.modis.contents import PROFILE, SCAN_ROWS, SCAN_SECONDS, expect_contents, read_metadata
+from streamproc.instruments.modis.contents import PROFILE, SCAN_ROWS, SCAN_SECONDS, Metadata
+from streamproc.instruments.modis.files import open_modis
+from streamproc.instruments.modis.fill import void_shared_counts, void_stuck_rows
 from streamproc.instruments.modis.geolocation import Geolocation
 from streamproc.instruments.modis.kernels import look_up
-from streamproc.instruments.modis.mod35 import Mod35, read_mod35
+from streamproc.instruments.modis.mod35 import read_mod35
+from streamproc.instruments.modis.partners import Examined, misfit
 from streamproc.instruments.modis.texture import FineTexture
-from streamproc.readers.hdf4.file import Hdf4File, open_hdf4
 
 # Reflectances: the least at which band 1 shows a bright target, and the most that the cloud tests accept.
 _BRIGHT, _BRIGHTEST = 0.3, 1.3
@@ -36,34 +38,26 @@ _BRIGHT, _BRIGHTEST = 0.3, 1.3
 def open_granule(paths: dict[str, Path], platform: str, start_time: datetime) -> Iterator["ModisGranule"]:
     """Needs `l1b`, and uses `geo`, `hkm`, `qkm` and `mod35` if they are given."""
     with ExitStack() as stack:
-        files: dict[str, Hdf4File] = {
-            kind: stack.enter_context(open_hdf4(path)) for kind, path in paths.items() if kind != "mod35"
-        }
+        files = {kind: Examined.of(stack.enter_context(open_modis(path)), kind) for kind, path in paths.items()}
+        for kind, partner in files.items():
+            if kind != "l1b" and (cause := misfit(files["l1b"], partner)):
+                raise InputError(partner.file.name, cause)
         granule = ModisGranule(files, platform, start_time)
         if "mod35" in paths:
-            granule.companion_mask = _read_companion(paths["mod35"], granule)
+            granule.companion_mask = read_mod35(paths["mod35"])
         yield granule
-
-
-def _read_companion(path: Path, granule: Granule) -> Mod35:
-    mask = read_mod35(path)
-    if mask.level.shape != (granule.rows, granule.columns):
-        shapes = in_words(mask.level.shape), in_words((granule.rows, granule.columns))
-        raise InputError(path, f"the mask is {shapes[0]} but the radiances in {granule.name} are {shapes[1]}")
-    return mask
 
 
 class ModisGranule(Granule):
     profile = PROFILE
 
-    def __init__(self, files: dict[str, Hdf4File], platform: str, start_time: datetime) -> None:
-        l1b = files["l1b"]
-        contents = expect_contents(l1b, "l1b")
+    def __init__(self, files: dict[str, Examined], platform: str, start_time: datetime) -> None:
+        l1b, contents = files["l1b"].file, files["l1b"].contents
         self.name = l1b.name
         self.platform = platform
         self.start_time = start_time
         self.rows, self.columns = contents.shape
-        self.end_time = start_time + _duration(l1b, self.rows)
+        self.end_time = start_time + _duration(files["l1b"].metadata, self.rows)
 
         self._bands = find_bands(l1b, "l1b", contents.shapes, platform)
         if not self._bands:
@@ -71,18 +65,8 @@ class ModisGranule(Granule):
         self.roles = frozenset(self._bands)
         self._tables = {role: band.value_table(platform) for role, band in self._bands.items()}
 
-        if geo := files.get("geo"):
-            located = expect_contents(geo, "geo")
-            if located.shape != contents.shape:
-                raise InputError(
-                    geo.name,
-                    f"the geolocation is {in_words(located.shape)} "
-                    f"but the radiances in {self.name} are {in_words(contents.shape)}",
-                )
-            self._geolocation = Geolocation(geo, located.shapes, contents.shape, start_time)
-        else:
-            self._geolocation = Geolocation(l1b, contents.shapes, contents.shape, start_time)
-
+        located = files.get("geo", files["l1b"])
+        self._geolocation = Geolocation(located.file, located.contents.shapes, contents.shape, start_time)
         self._texture = FineTexture(files, platform, contents.shape)
         self.has_fine_texture = bool(self._texture.bands)
 
@@ -94,15 +78,17 @@ class ModisGranule(Granule):
         unpack_together(needed.values())
         secant = np.where(day, 1 / np.cos(geometry.solar_zenith * np.float32(np.pi / 180)), np.float32(np.nan))
         bands = np.empty((len(ROLES), stop - start, self.columns), np.float32)
+        counts = {}
         for role, out in zip(ROLES, bands, strict=True):
             if role not in needed:
                 out[:] = np.nan
                 continue
-            counts = self._calibrate(needed[role], self._tables[role], start, stop, out)
+            counts[role] = self._calibrate(needed[role], self._tables[role], start, stop, out)
             if role in SOLAR_ROLES:
                 out *= secant
             if role == "r086":
-                self._restore_saturated(counts.view(">u2"), bands[ROLE_INDEX["r066"]], secant, out)
+                self._restore_saturated(counts[role].view(">u2"), bands[ROLE_INDEX["r066"]], secant, out)
+        void_shared_counts(counts, bands)
         return Swath(self.platform, bands, **vars(geometry))
 
     def read_fine_texture(self, start: int, stop: int) -> NDArray[np.float32]:
@@ -136,8 +122,11 @@ class ModisGranule(Granule):
             first, last = start // SCAN_ROWS * SCAN_ROWS, min(-(-stop // SCAN_ROWS) * SCAN_ROWS, self.rows)
             scans = band.counts(first, last).view(">u2")
             values = table[scans]
+            void_stuck_rows(values)
             _bridge_dead_detectors(values, (scans == DEAD_DETECTOR) | (mostly_dead & (scans == AGGREGATION_FAILED)))
             out[:] = values[start - first : stop - first]
+        else:
+            void_stuck_rows(out)
         return counts
 
     def _restore_saturated(
@@ -172,8 +161,7 @@ def _bridge_dead_detectors(values: NDArray[np.float32], dead: NDArray[np.bool_])
         np.divide(total, weights, out=values[row], where=dead[row] & (weights > 0))
 
 
-def _duration(l1b: Hdf4File, rows: int) -> timedelta:
-    metadata = read_metadata(l1b)
+def _duration(metadata: Metadata, rows: int) -> timedelta:
     if metadata.start_time and metadata.end_time:
         stated = metadata.end_time - metadata.start_time
         if timedelta(0) < stated < timedelta(hours=2):

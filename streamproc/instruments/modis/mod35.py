@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 from streamproc.codes import UNDETERMINED
 from streamproc.errors import InputError, in_words
 from streamproc.instruments.modis.contents import Contents, expect_contents, read_metadata
+from streamproc.instruments.modis.files import ModisFile, open_modis
 from streamproc.instruments.modis.names import recognise_modis
-from streamproc.readers.hdf4.file import Hdf4File, open_hdf4
-from streamproc.readers.hdf4.rows import RowReader
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,7 @@ class Mod35:
 
 
 def read_mod35(path: str | PathLike[str]) -> Mod35:
-    with open_hdf4(path) as file:
+    with open_modis(path) as file:
         contents = expect_contents(file, "mod35")
         metadata, named = read_metadata(file), recognise_modis(file.name)
         levels_only = "Cloud_Mask" not in contents.shapes
@@ -61,8 +60,8 @@ def read_mod35(path: str | PathLike[str]) -> Mod35:
     )
 
 
-def _mask_bytes(file: Hdf4File) -> NDArray[np.uint32]:
-    reader = RowReader(file, "Cloud_Mask")
+def _mask_bytes(file: ModisFile) -> NDArray[np.uint32]:
+    reader = file.rows("Cloud_Mask")
     if reader.dtype.itemsize != 1:
         raise InputError(file.name, "Cloud_Mask does not hold bytes")
     reader.kept_planes = range(min(reader.planes, 4))
@@ -72,22 +71,22 @@ def _mask_bytes(file: Hdf4File) -> NDArray[np.uint32]:
     return packed.view("<u4")[:, :, 0]
 
 
-def _decoded_levels(file: Hdf4File) -> NDArray[np.uint32]:
-    reader = RowReader(file, "MODIS_Cloud_Mask")
+def _decoded_levels(file: ModisFile) -> NDArray[np.uint32]:
+    reader = file.rows("MODIS_Cloud_Mask")
     level = reader.read(0, reader.rows)
     no_glint_no_snow = 0b110000
     known = (level >= 0) & (level <= 3)
     return np.where(known, level.astype(np.uint32) << 1 | 1 | no_glint_no_snow, np.uint32(0))
 
 
-def _quality_bytes(file: Hdf4File, contents: Contents) -> NDArray[np.uint32]:
+def _quality_bytes(file: ModisFile, contents: Contents) -> NDArray[np.uint32]:
     packed = np.zeros((*contents.shape, 4), np.uint8)
     if shape := contents.shapes.get("Quality_Assurance"):
         if len(shape) != 3 or shape[:2] != contents.shape or not 4 <= shape[2] <= 16:
             raise InputError(
                 file.name, f"Quality_Assurance is {in_words(shape)} but the mask is {in_words(contents.shape)}"
             )
-        reader = RowReader(file, "Quality_Assurance")
+        reader = file.rows("Quality_Assurance")
         for row in range(reader.planes):  # the bytes come last here, so a row of pixels is a plane
             packed[row] = reader.read(0, reader.rows, row)[:, :4]
     return packed.view("<u4")[:, :, 0]

@@ -21,9 +21,9 @@ _PATTERNS = [
     re.compile(pattern, re.ASCII)
     for pattern in (
         # NASA's archive and near real time, EUMETCast, and Pytroll's SeaDAS runner
-        rf"{_PRODUCT}[._]a(?P<year>\d\d|\d{{4}})(?P<day>\d{{3}})[._]{_CLOCK}(?:[._].*)?\.hdf",
+        rf"{_PRODUCT}[._]a(?P<year>\d\d|\d{{4}})(?P<day>\d{{3}})[._]{_CLOCK}(?:[._].*)?\.(?:hdf|nc)",
         # IPOPP
-        rf"{_PRODUCT}\.(?P<year>\d\d)(?P<day>\d{{3}}){_CLOCK}\.hdf",
+        rf"{_PRODUCT}\.(?P<year>\d\d)(?P<day>\d{{3}}){_CLOCK}\.(?:hdf|nc)",
         # IMAPP
         rf"(?P<platform>[ta])1\.(?P<year>\d\d)(?P<day>\d{{3}})\.{_CLOCK}"
         r"\.(?P<kind>1000m|500m|250m|geo|mod35|mask_byte1)\.hdf",
@@ -46,6 +46,12 @@ def recognise_modis(uri: str) -> SceneFile | None:
 def is_thinned(uri: str) -> bool:
     """EUMETCast's thinned files come alone."""
     return base_name(uri).lower().startswith("thin_")
+
+
+def could_share_start(first: SceneFile, second: SceneFile) -> bool:
+    """For two files of one minute. Many names give no seconds, so a start on the minute agrees with any other."""
+    apart = abs(first.start_time - second.start_time)
+    return apart <= timedelta(seconds=1) or 0 in (first.start_time.second, second.start_time.second)
 
 
 def _start_time(match: re.Match[str]) -> datetime | None:

@@ -4,30 +4,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamproc.algorithms.swath import FINE_ROLES
-from streamproc.errors import InputError, in_words
 from streamproc.instruments.modis.bands import Band, find_bands, unpack_together
-from streamproc.instruments.modis.contents import FINENESS, expect_contents
+from streamproc.instruments.modis.contents import FINENESS
 from streamproc.instruments.modis.kernels import sub_pixel_deviation
-from streamproc.readers.hdf4.file import Hdf4File
+from streamproc.instruments.modis.partners import Examined
 
 # Rows of 1 km pixels read at a time: few enough that their counts are still in the processor's cache when used.
 _STRIP = 16
 
 
 class FineTexture:
-    def __init__(self, files: dict[str, Hdf4File], platform: str, shape: tuple[int, int]) -> None:
+    def __init__(self, files: dict[str, Examined], platform: str, shape: tuple[int, int]) -> None:
         self._columns = shape[1]
         self.bands: dict[str, Band] = {}
-        for kind, side in FINENESS.items():  # the finer file comes last, and wins
-            if file := files.get(kind):
-                contents = expect_contents(file, kind)
-                if contents.shape != (shape[0] * side, shape[1] * side):
-                    raise InputError(
-                        file.name,
-                        f"is {in_words(contents.shape)}, which is not {side} times the {in_words(shape)} "
-                        f"of {files['l1b'].name}",
-                    )
-                found = find_bands(file, kind, contents.shapes, platform)
+        for kind in FINENESS:  # the finer file comes last, and wins
+            if fine := files.get(kind):
+                found = find_bands(fine.file, kind, fine.contents.shapes, platform)
                 self.bands |= {role: band for role, band in found.items() if role in FINE_ROLES}
 
     def read(self, start: int, stop: int) -> NDArray[np.float32]:

@@ -10,6 +10,13 @@ FIRST, STEP = 2, 5
 SCAN_TIE_ROWS = 2
 
 
+def is_tie_grid(grid: tuple[int, ...], shape: tuple[int, int]) -> bool:
+    """Whether `grid` holds the tie points of an image of `shape`. Some producers leave out the last of a row."""
+    most = (len(range(FIRST, size, STEP)) for size in shape)
+    least = (max(size // STEP, 1) for size in shape)
+    return len(grid) == 2 and all(low <= size <= high for low, size, high in zip(least, grid, most, strict=True))
+
+
 def tie_rows_for(start: int, stop: int, tie_rows: int) -> tuple[int, int]:
     """The tie rows that the 1 km rows from `start` to `stop` depend on."""
     first, last = _upper_tie_row(np.array([start, max(start, stop - 1)]), tie_rows)

@@ -15,9 +15,8 @@ def odl_value(text: str, name: str) -> str | None:
     return (value[1] or value[2] or "").strip() if value else None
 
 
-def odl_time(text: str, prefix: str) -> datetime | None:
-    """The moment given by a pair such as RANGEBEGINNINGDATE and RANGEBEGINNINGTIME."""
-    date, time = odl_value(text, f"{prefix}DATE"), odl_value(text, f"{prefix}TIME")
+def eos_time(date: str | None, time: str | None) -> datetime | None:
+    """A date and a time of day in UTC. None unless they are valid and fall within the years of the EOS missions."""
     with suppress(ValueError):
         moment = datetime.fromisoformat(f"{date}T{time}").replace(tzinfo=UTC)
         if 1999 <= moment.year < 2200:

@@ -6,11 +6,13 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 from pyhdf import _hdfext
 from pyhdf.SD import SD, SDC
 
 from streamproc.instruments.modis.granule import open_granule
+from streamproc.readers.hdf4.odl import odl_value
 
 START = datetime(2017, 10, 26, 19, 10, tzinfo=UTC)
 REFLECTANCE_SCALE, RADIANCE_SCALE, RADIANCE_OFFSET = 4e-5, 5e-4, 1500.0
@@ -142,6 +144,7 @@ class Sample:
     def __init__(self, rows=30, columns=44, platform="Terra", centre=(45.0, 10.0), fine=False, seed=0):
         random = np.random.default_rng(seed)
         self.platform = platform
+        self.start = START
         self.layouts = {kind: dict(layout) for kind, layout in LAYOUTS.items() if fine or kind == "l1b"}
         self.counts = {
             kind: {
@@ -170,8 +173,8 @@ class Sample:
             metadata = core_metadata(
                 SHORTNAME=prefix + PRODUCTS[kind],
                 ASSOCIATEDPLATFORMSHORTNAME=self.platform,
-                RANGEBEGINNINGDATE="2017-10-26",
-                RANGEBEGINNINGTIME="19:10:00.000000",
+                RANGEBEGINNINGDATE=f"{self.start:%Y-%m-%d}",
+                RANGEBEGINNINGTIME=f"{self.start:%H:%M:%S.%f}",
             )
             path = folder / f"{prefix}{PRODUCTS[kind]}.A2017299.1910.061.2017300153000.hdf"
             paths[kind] = write_hdf(path, self._data_sets(kind), metadata, compression)
@@ -204,3 +207,37 @@ class Sample:
                 {"band_names": bands, **attributes},
             )
         return data_sets
+
+
+def to_collection_7(source, folder, land_sea="Land_SeaMask", chunks=None, groups=True):
+    """The same counts as netCDF-4, laid out as third-party readers of real Collection 7 files expect."""
+    sd = SD(str(source))
+    inventory = sd.attributes()["CoreMetadata.0"]
+    swath = "MODIS_Swath_Type_GEO" if "D03." in source.name else "MODIS_SWATH_Type_L1B"
+    path = folder / source.name.replace(".061.", ".007.").replace(".hdf", ".nc")
+    with netCDF4.Dataset(path, "w") as file:
+        for key in ("ShortName", "RangeBeginningDate", "RangeBeginningTime", "RangeEndingDate", "RangeEndingTime"):
+            if value := odl_value(inventory, key):
+                file.setncattr(key, value)
+        root = file.createGroup(f"HDFEOS/SWATHS/{swath}") if groups else file
+        for name in sd.datasets():
+            data_set = sd.select(name)
+            values, attributes = data_set.get(), data_set.attributes()
+            for size in {*values.shape} - {len(dimension) for dimension in root.dimensions.values()}:
+                root.createDimension(f"n{size}", size)
+            group = "Geolocation Fields/" if name in ("Latitude", "Longitude") else "Data Fields/"
+            variable = root.createVariable(
+                group * groups + (land_sea if name == "Land/SeaMask" else name),
+                values.dtype,
+                [f"n{size}" for size in values.shape],
+                compression="zlib",
+                complevel=1,
+                shuffle=False,
+                chunksizes=tuple(map(min, values.shape, (chunks or values.shape)[-values.ndim :])),
+                fill_value=attributes.pop("_FillValue", None),
+            )
+            variable.set_auto_maskandscale(False)
+            variable.setncatts(attributes)
+            variable[:] = values
+    sd.end()
+    return path

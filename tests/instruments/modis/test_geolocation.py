@@ -6,14 +6,21 @@ import pytest
 from pyorbital.astronomy import sun_zenith_angle
 
 from streamproc.errors import InputError
+from streamproc.instruments.modis.files import open_modis
 from streamproc.instruments.modis.granule import open_granule
-from streamproc.instruments.modis.region import read_region
+from streamproc.instruments.modis.partners import Examined
+from streamproc.instruments.modis.region import region_of
 from streamproc.readers.geometry.regions import region_at
 from streamproc.readers.geometry.stray_rows import stray_rows
 from streamproc.readers.hdf4.file import open_sd
 from tests.instruments.modis.samples import START, Sample, distance_km, swath_positions
 
 PLACES = {"north-008e": (45, 10), "tropics-172w": (0, 180), "arctic": (90, 0), "antarctic": (-89.9, -120)}
+
+
+def read_region(path, kind):
+    with open_modis(path) as file:
+        return region_of(Examined.of(file, kind))
 
 
 def thermal_sample(rows, columns, **more):
@@ -43,10 +50,12 @@ def test_no_row_of_a_whole_real_granule_is_taken_for_a_stray(real_data):
 
 
 def test_fill_in_real_geolocation_is_masked(real_data, tmp_path):
-    paths = thermal_sample(20, 1354).write(tmp_path) | {"geo": real_data / "modis" / "mod03_trim.hdf"}
-    with open_sd(paths["geo"]) as sd:
-        stored = sd.select("Latitude").get()
-    with open_granule(paths, "Terra", datetime(2002, 10, 26, 7, 10, tzinfo=UTC)) as granule:
+    sample, geo = thermal_sample(20, 1354), real_data / "modis" / "mod03_trim.hdf"
+    with open_sd(geo) as sd:
+        sample.geo |= {name: sd.select(name).get() for name in ("Latitude", "Longitude")}
+    sample.start = datetime(2002, 10, 26, 7, 10, tzinfo=UTC)
+    paths, stored = sample.write(tmp_path) | {"geo": geo}, sample.geo["Latitude"]
+    with open_granule(paths, "Terra", sample.start) as granule:
         swath = granule.read(0, 20)
     fill = stored == -999
     assert fill.any()

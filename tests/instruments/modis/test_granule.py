@@ -129,8 +129,9 @@ def test_aquas_band_6_is_not_used_beside_band_7(tmp_path):
 def test_aquas_band_6_is_bridged_in_a_file_without_band_7(tmp_path, flag):
     sample = Sample(platform="Aqua")
     sample.layouts["l1b"]["EV_500_Aggr1km_RefSB"] = "5,6"
-    sample.counts["l1b"]["6"][:] = np.where(np.isin(np.arange(30) % 10, (2, 6, 7, 9)), flag, 1000)[:, None]
-    np.testing.assert_allclose(sample.read(tmp_path).band("r164"), 1000 * REFLECTANCE_SCALE * SECANT, rtol=1e-5)
+    counts = np.tile(1000 + np.arange(44), (30, 1))
+    sample.counts["l1b"]["6"][:] = np.where(np.isin(np.arange(30) % 10, (2, 6, 7, 9))[:, None], flag, counts)
+    np.testing.assert_allclose(sample.read(tmp_path).band("r164"), counts * REFLECTANCE_SCALE * SECANT, rtol=1e-5)
 
 
 def test_bands_are_found_by_name_in_a_thinned_file(tmp_path):
