@@ -22,6 +22,7 @@ from streamproc.instruments.misr.names import ALL_CAMERAS, BLOCKS
 from streamproc.instruments.misr.storage import BlockReader, Words
 from streamproc.messages import SceneFile
 from streamproc.readers.hdf4.file import Hdf4File, fresh_alias, library_call, open_hdf4
+from streamproc.readers.hdf4.odl import odl_value
 
 RED = "Red Radiance/RDQI"
 LINES, SAMPLES = FINE * BLOCK_ROWS, FINE * COLUMNS
@@ -30,6 +31,13 @@ HIDDEN, OUTSIDE, OCEAN, BAD = 65511, 65515, 65519, 65523
 HIGHEST_NUMBER = 16376
 _WORST_QUALITY = 1  # RDQI 0 is good and 1 of reduced accuracy; 2 and 3 are not fit for science.
 _PLAUSIBLE_SCALES = (1e-3, 1.0)
+
+
+@dataclass(frozen=True)
+class Header:
+    blocks: range
+    """Those that hold data."""
+    orbit: int | None
 
 
 @dataclass(frozen=True)
@@ -64,10 +72,12 @@ def open_camera(path: Path, named: SceneFile) -> Iterator[CameraFile]:
         yield CameraFile(blocks, scale, first_stored, reader)
 
 
-def read_block_range(path: Path, named: SceneFile) -> Blocks:
-    """The blocks that hold data, from the header alone."""
+def read_header(path: Path, named: SceneFile) -> Header:
+    """Check that a file is what its name says, without reading its radiances."""
     with open_hdf4(path) as file:
-        return _block_range(file, _red_band(file, named)[1][0])[0]
+        first, last = _block_range(file, _red_band(file, named)[1][0])[0]
+        orbit = odl_value(str(file.attribute("coremetadata") or ""), "ORBITNUMBER") or ""
+    return Header(range(first, last + 1), int(orbit) if orbit.isdecimal() and len(orbit) < 10 else None)
 
 
 def _red_band(file: Hdf4File, named: SceneFile) -> tuple[SDS, tuple[int, ...]]:
@@ -93,7 +103,7 @@ def _check_identity(file: Hdf4File, named: SceneFile) -> None:
 
 
 def _block_range(file: Hdf4File, stored: int) -> tuple[Blocks, int]:
-    """The blocks with data, and the block in the data set's first plane: 1, unless a subset keeps only its own."""
+    """The blocks with data, and the number of the first stored block. That is 1 unless the file is a subset."""
     first, last = file.attribute("Start_block"), file.attribute("End block") or file.attribute("End_block")
     if not (isinstance(first, int) and isinstance(last, int)):
         raise InputError(file.name, "it lacks the whole-number attributes Start_block and End block")
@@ -143,13 +153,14 @@ def _members(groups: V, reference: int, tag: int, name: str | None = None) -> li
 def _radiance(stored: np.uint16, scale: np.float32) -> np.float32:
     word = np.uint16(np.uint16(stored << np.uint16(8)) | np.uint16(stored >> np.uint16(8)))
     number = np.uint16(word >> np.uint16(2))
-    good = (number <= np.uint16(HIGHEST_NUMBER)) & (np.uint16(word & np.uint16(3)) <= np.uint16(_WORST_QUALITY))
+    measured = (number > np.uint16(0)) & (number <= np.uint16(HIGHEST_NUMBER))  # no sunlit ground is black
+    good = measured & (np.uint16(word & np.uint16(3)) <= np.uint16(_WORST_QUALITY))
     return np.float32(number) * scale if good else np.float32(np.nan)
 
 
 @kernel
 def decode(words: Words, first_line: int, first_sample: int, scale: np.float32, out: NDArray[np.float32]) -> None:
-    """Fill `out` with radiances from a place in a block on: NaN for flags, poor quality and beyond its sides."""
+    """Fill `out` with radiances, starting at a place in a block. Flags, poor samples and those outside it are NaN."""
     left = min(max(-first_sample, 0), out.shape[1])
     right = max(min(words.shape[1] - first_sample, out.shape[1]), left)
     for line in range(out.shape[0]):

@@ -3,6 +3,8 @@
 import hashlib
 import re
 from collections.abc import Sequence
+from itertools import count
+from typing import TYPE_CHECKING
 
 from streamproc.errors import InputError
 from streamproc.instruments.base import Missing
@@ -19,20 +21,22 @@ from streamproc.instruments.misr.names import (
     table_stem,
 )
 from streamproc.messages import Scene, SceneFile
-from streamproc.readers.staging import local_file
 from streamproc.settings import Settings
+
+if TYPE_CHECKING:
+    from streamproc.instruments.misr.receptions import Cameras
 
 _UNPLACED = "misr/unplaced"
 
 
 def state_key(blocks: Blocks) -> str:
-    """By block range and not by path, so that a path can borrow its neighbour's threshold."""
+    """The key goes by block range and not by path, so that a path can borrow its neighbour's threshold."""
     return f"misr/b{blocks[0]:03d}-{blocks[1]:03d}"
 
 
 def group_key(file: SceneFile) -> str:
     """The same for all cameras of an orbit. A feature table is on its own."""
-    if file.kind == "l1b2":
+    if file.kind != "table":
         return f"terra-misr-p{file.path:03d}-o{file.orbit:06d}{part_of_orbit(file.uri)}"
     stem = table_stem(file.uri).lower().removeprefix("misr_")
     if not re.fullmatch(r"[a-z0-9_-]{1,60}", stem):
@@ -65,13 +69,28 @@ def plan(files: Sequence[SceneFile], settings: Settings) -> list[Scene]:
         return [_table_scene(file, number) for number, file in enumerate(files, 1)]
     if required := missing(files, settings).required:
         raise InputError(files[0].uri, f"cannot be used without {' and '.join(required)} of the same orbit")
-    # A projection counts only when it is whole: cameras registered in different ways would not correlate.
-    latest = {(file.projection, file.camera): file for file in files}
-    sets = [[latest[name, camera] for camera in CAMERAS] for name in PROJECTIONS if not _absent(files, name)]
-    nadir = sets[0][-1]
-    assert nadir.orbit is not None
-    _check_path(nadir)
-    blocks = sorted({block for cameras in sets for block in _shared_blocks(cameras, settings)})
+    from streamproc.instruments.misr.receptions import Cameras, receptions
+
+    _check_path(files[0])
+    scenes: dict[str, Scene] = {}
+    found = receptions(files, settings)
+    for reception in found:
+        try:
+            units = _unit_scenes(Cameras(reception, settings), settings)
+        except InputError:
+            if len(found) == 1:
+                raise
+            # The other receptions go on. This one has no blocks, so its own scene is refused, with the same cause.
+            units = [_scene(reception[0], group_key(reception[0]), reception, None)]
+        for scene in units:
+            ids = (scene.scene_id + (f"-{number}" if number > 1 else "") for number in count(1))
+            scene_id = next(each for each in ids if each not in scenes)
+            scenes[scene_id] = scene.model_copy(update={"scene_id": scene_id})
+    return list(scenes.values())
+
+
+def _unit_scenes(cameras: "Cameras", settings: Settings) -> list[Scene]:
+    nadir, blocks = cameras.nadir, cameras.shared_blocks()
     if not blocks:
         raise InputError(nadir.uri, f"it has no block in common with the {', '.join(CAMERAS[:-1])} cameras' files")
     units = [unit for unit in sorted(set(map(unit_of, blocks))) if _is_polar(unit, settings)]
@@ -81,33 +100,23 @@ def plan(files: Sequence[SceneFile], settings: Settings) -> list[Scene]:
             f"blocks {blocks[0]} to {blocks[-1]} make no unit poleward of {settings.misr_min_latitude:g} degrees, and "
             "the method is for snow and ice; to use it anyway, lower --misr-min-latitude",
         )
-    return [
-        Scene(
-            scene_id=f"{group_key(nadir)}-b{unit[0]:03d}-{unit[1]:03d}",
-            instrument="misr",
-            platform=nadir.platform,
-            start_time=block_time(nadir.orbit, unit[0]),
-            state_key=state_key(unit),
-            files=[file for cameras in sets for file in cameras],
-            blocks=unit,
-        )
-        for unit in units
-    ]
+    return [_scene(nadir, f"{group_key(nadir)}-b{u[0]:03d}-{u[1]:03d}", cameras.files_for(u), u) for u in units]
+
+
+def _scene(first: SceneFile, scene_id: str, files: list[SceneFile], blocks: Blocks | None) -> Scene:
+    return Scene(
+        scene_id=scene_id,
+        instrument="misr",
+        platform=first.platform,
+        start_time=block_time(first.orbit, blocks[0]) if blocks and first.orbit is not None else first.start_time,
+        state_key=state_key(blocks) if blocks else _UNPLACED,
+        files=files,
+        blocks=blocks,
+    )
 
 
 def _is_polar(unit: Blocks, settings: Settings) -> bool:
     return abs(centre_latitude(unit)) >= settings.misr_min_latitude
-
-
-def _shared_blocks(cameras: list[SceneFile], settings: Settings) -> range:
-    from streamproc.instruments.misr.l1b2 import read_block_range
-
-    first, last = 1, BLOCKS
-    for file in cameras:
-        with local_file(file.uri, settings) as path:
-            held = read_block_range(path, file)
-        first, last = max(first, held[0]), min(last, held[1])
-    return range(first, last + 1)
 
 
 def _check_path(file: SceneFile) -> None:
@@ -129,13 +138,4 @@ def table_blocks(file: SceneFile) -> Blocks | None:
 
 def _table_scene(file: SceneFile, number: int) -> Scene:
     """`number` tells apart tables of one name in different folders."""
-    blocks = table_blocks(file)
-    return Scene(
-        scene_id=group_key(file) + (f"-{number}" if number > 1 else ""),
-        instrument="misr",
-        platform=file.platform,
-        start_time=file.start_time,
-        state_key=state_key(blocks) if blocks else _UNPLACED,
-        files=[file],
-        blocks=blocks,
-    )
+    return _scene(file, group_key(file) + (f"-{number}" if number > 1 else ""), [file], table_blocks(file))

@@ -10,7 +10,10 @@ from streamproc.algorithms.misr.features import FINE
 from streamproc.instruments.misr.grid import Blocks, block_offset, frame_offset
 from streamproc.instruments.misr.l1b2 import LINES, OCEAN, OUTSIDE, SAMPLES, CameraFile, decode
 from streamproc.instruments.misr.storage import Words
+from streamproc.readers.repeats import void_runs
 
+# Padding with one number would read as perfectly smooth snow, and so as clear.
+_SHORTEST_RUN = 32
 _STORED_OCEAN, _STORED_OUTSIDE = np.array([OCEAN, OUTSIDE], ">u2").view(np.uint16)
 
 
@@ -18,9 +21,9 @@ class _Block(NamedTuple):
     words: Words
     scale: np.float32
     shift: int
-    """The block's sample under the unit's first."""
+    """The sample of the block that lies under the unit's first sample."""
     where: NDArray[np.bool_] | None = None
-    """If it only fills another's gaps: the block's samples that do."""
+    """The samples to use, if the block only fills the gaps in another."""
 
 
 class CameraUnit:
@@ -63,7 +66,7 @@ class CameraUnit:
         return range(max(int(np.min(spans)), 0), min(int(np.max(spans)) + 1, SAMPLES)) if spans else range(0)
 
     def radiances(self, first_line: int, first_sample: int, out: NDArray[np.float32]) -> None:
-        """Fill `out` from a place in the unit on, in W m-2 sr-1 um-1. NaN where there is nothing."""
+        """Fill `out` in W m-2 sr-1 um-1, starting at a place in the unit. NaN where nothing was measured."""
         for index in range(first_line // LINES, (first_line + len(out) - 1) // LINES + 1):
             start = max(first_line, index * LINES)
             part = out[start - first_line : (index + 1) * LINES - first_line]
@@ -80,6 +83,7 @@ class CameraUnit:
                     words.flags.writeable = False  # as blocks are, or the kernel would be compiled twice
                     decode(words, 0, sample, block.scale, patch)
                     np.fmax(part, patch, out=part)
+        void_runs(out, _SHORTEST_RUN)
 
 
 def _used_samples(words: Words) -> NDArray[np.bool_]:

@@ -3,6 +3,7 @@
 import math
 from typing import Any, Literal, NamedTuple
 
+import orjson
 from pydantic import BaseModel, Field, ValidationError
 
 from streamproc.algorithms.misr.threshold import DEFAULT_THRESHOLD, PLAUSIBLE_DIPS
@@ -17,11 +18,11 @@ Source = Literal["dip", "labels", "previous", "neighbour", "default"]
 
 
 class Learnt(BaseModel):
-    """A threshold that came from a unit's own pixels. A fallback is never one."""
+    """A threshold that came from a unit's own pixels. Borrowed and default thresholds are never stored."""
 
     path: int = Field(ge=1, le=PATHS)
     orbit: int
-    threshold: float = Field(ge=0, le=1)
+    threshold: float = Field(ge=0, le=1, allow_inf_nan=False)
     source: Literal["dip", "labels"]
 
 
@@ -40,12 +41,30 @@ def read_history(memory: dict[str, Any], key: str) -> list[Learnt]:
         raise InputError(f"state {key}", cause) from None
 
 
+def check_memory(memory: dict[str, Any], key: str) -> None:
+    """Refuse imported thresholds that a later scene could not use. Keys of other instruments are let through."""
+    if not key.startswith("misr/"):
+        return
+    entries = memory.get("thresholds", [])
+    if not isinstance(entries, list):
+        raise InputError(f"state {key}", "its thresholds are not a list")
+    for number, entry in enumerate(entries, 1):
+        try:
+            Learnt.model_validate(entry)
+        except ValidationError as error:
+            problem = error.errors()[0]
+            field = problem["loc"][0] if problem["loc"] else "value"
+            given = "missing" if problem["type"] == "missing" else f"{orjson.dumps(problem['input']).decode():.40}"
+            rule = "it must be a number from 0 to 1" if field == "threshold" else problem["msg"].lower()
+            raise InputError(f"state {key}", f"the {field} of entry {number} is {given}; {rule}") from None
+
+
 def as_memory(history: list[Learnt]) -> dict[str, Any]:
     return {"thresholds": [entry.model_dump() for entry in history]}
 
 
 def with_threshold(history: list[Learnt], learnt: Learnt) -> list[Learnt]:
-    """Kept in order of orbit, so an old unit that comes late displaces no newer one."""
+    """The history with one more entry. It is kept in order of orbit, so a late unit displaces no newer one."""
     others = [entry for entry in history if entry.path != learnt.path]
     visits = {entry.orbit: entry for entry in [*history, learnt] if entry.path == learnt.path}
     kept = [visits[orbit] for orbit in sorted(visits)[-KEPT_FOR_EACH_PATH:]]
@@ -61,7 +80,7 @@ def without_history(dip: float | None) -> Choice:
 
 
 def choose(dip: float | None, history: list[Learnt], path: int, orbit: int, blocks: Blocks) -> Choice:
-    """The threshold fitted to this very unit's labels, else its dip, else the freshest over the same ground."""
+    """Prefer a threshold fitted to this unit's labels, then its own dip, then the latest over the same ground."""
     for entry in history:
         if (entry.path, entry.orbit, entry.source) == (path, orbit, "labels"):
             return Choice(entry.threshold, "labels", entry)

@@ -26,11 +26,19 @@ def observe(scene: Scene, paths: dict[str, Path], pool: Executor, stopwatch: Sto
         if scene.files[0].kind == "table":
             blocks = block_count(scene.blocks) if scene.blocks else UNIT_BLOCKS
             table = read_feature_table(paths[scene.files[0].uri], blocks)
-            return table.features, table.nadir
+            return _measured(table.features), table.nadir
         cameras = _read_cameras(scene, paths, pool)
     with stopwatch.stage("features"):
         assert scene.blocks is not None
         return _features(cameras, block_count(scene.blocks) * BLOCK_ROWS, pool)
+
+
+def _measured(features: Features) -> Features:
+    """Real radiances are noisy, so a window with no deviation at all holds fill."""
+    flat = features.sd == 0
+    for feature in features:
+        feature[flat] = np.nan
+    return features
 
 
 def _read_cameras(scene: Scene, paths: dict[str, Path], pool: Executor) -> list[CameraUnit]:
@@ -54,7 +62,7 @@ def _features(cameras: list[CameraUnit], rows: int, pool: Executor) -> tuple[Fea
     if swath := cameras[-1].swath():
         columns = slice(max((swath.start - HALO) // FINE, 0), min(-(-(swath.stop + HALO) // FINE), COLUMNS))
         list(pool.map(partial(_strip, cameras, images[:, :, columns], columns.start), range(0, rows, _STRIP_ROWS)))
-    return Features(*images[:3]), images[3]
+    return _measured(Features(*images[:3])), images[3]
 
 
 def _strip(cameras: list[CameraUnit], images: Image, first_column: int, row: int) -> None:

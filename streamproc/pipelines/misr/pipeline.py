@@ -9,8 +9,10 @@ from streamproc.algorithms.misr.consensus import cloud_probability, decide
 from streamproc.algorithms.misr.elcm import CORR_THRESHOLD, SD_THRESHOLD, elcm, elcm_qda, is_one_class
 from streamproc.algorithms.misr.features import Features, Image
 from streamproc.algorithms.misr.threshold import find_dip
+from streamproc.errors import InputError
 from streamproc.instruments.misr.grid import BLOCK_ROWS, positions
 from streamproc.instruments.misr.names import block_time
+from streamproc.instruments.misr.scenes import plan
 from streamproc.messages import Scene
 from streamproc.pipelines.contract import Classified, Job
 from streamproc.pipelines.misr import history
@@ -25,6 +27,9 @@ Attributes = dict[str, str | int | float]
 
 def classify_misr(job: Job) -> Classified:
     scene, stage = job.scene, job.stopwatch.stage
+    if scene.blocks is None and scene.files[0].kind != "table":
+        plan(scene.files, job.settings)  # raises the reason why this reception made no unit
+        raise InputError(scene.files[0].uri, "it changed while it was being read; submit it again")
     with ThreadPoolExecutor(job.settings.thread_count, "misr") as pool:
         path, blocks = scene.files[0].path, scene.blocks
         # First, so that it has a core while the HDF library opens the files one by one.
@@ -40,7 +45,7 @@ def classify_misr(job: Job) -> Classified:
             probability = cloud_probability(features, choice.threshold)
             cloudy = decide(probability)
         latitude, longitude = located.result() if located else np.full((2, *nadir.shape), np.nan, np.float32)
-        job.publish_early(0, len(cloudy), cloudy, latitude, longitude)
+        job.publish_early(0, len(cloudy), cloudy, latitude, longitude, probability)
 
     orbit = scene.files[0].orbit
     product = Product(

@@ -61,4 +61,4 @@ def neighbourhood_mean(image, where):
 
 def radiances(words, scale):
     numbers, quality = words.astype(int) // 4, words % 4
-    return np.where((numbers <= 16376) & (quality <= 1), numbers * scale, np.nan)
+    return np.where((numbers > 0) & (numbers <= 16376) & (quality <= 1), numbers * scale, np.nan)

@@ -1,8 +1,14 @@
+import shutil
+from pathlib import Path
+
+import h5py
 import pytest
 
 from streamproc.errors import InputError
 from streamproc.instruments.misr.names import CAMERAS, recognise_misr
 from streamproc.instruments.misr.scenes import group_key, missing, plan
+from streamproc.pipelines.run import run_scene
+from streamproc.pipelines.state import StateRecord
 from streamproc.settings import Settings
 from streamproc.simulate.misr_files import file_name
 from tests.instruments.misr.samples import random_block, write_camera
@@ -62,3 +68,45 @@ def test_every_table_of_a_unit_is_a_scene_of_its_own():
 def test_a_table_with_an_impossible_name_is_refused(name):
     with pytest.raises(InputError, match="its name says"):
         plan([recognise_misr(f"MISR_{name}.csv")], Settings())
+
+
+def test_two_receptions_of_an_orbit_are_both_made_and_never_mixed_but_a_copy_is_made_once(tmp_path):
+    for name in ("a", "b"):
+        (tmp_path / name).mkdir()
+    long, short = orbit_of(tmp_path / "a", 20, 25), orbit_of(tmp_path / "b", 22, 22)
+    scenes = scenes_of([file for pair in zip(long, short, strict=True) for file in pair])
+    made = {scene.scene_id[-10:]: [Path(file.uri) for file in scene.files] for scene in scenes}
+    assert made == {"0-b020-022": long, "0-b023-025": long, "b020-022-2": short}
+    copy = sorted(shutil.copytree(tmp_path / "b", tmp_path / "copy").iterdir())
+    assert len(scenes_of(short + copy)) == 1
+
+
+def test_a_shorter_file_of_one_camera_displaces_no_block_of_a_longer_one(tmp_path):
+    (tmp_path / "late").mkdir()
+    files = orbit_of(tmp_path, 20, 25)
+    late = write_camera(tmp_path / "late", dict.fromkeys((20, 23), random_block(0)))
+    assert [Path(scene.files[-1].uri) for scene in scenes_of([*files, late])] == [late, files[-1]]
+
+
+def test_a_camera_from_another_orbit_is_refused_and_another_reception_goes_on(tmp_path):
+    for name in ("a", "b"):
+        (tmp_path / name).mkdir()
+    bad, good = orbit_of(tmp_path / "a", 20, 20), orbit_of(tmp_path / "b", 21, 21)
+    write_camera(tmp_path / "a", {20: random_block(0)}, "BF", orbit=13257)
+    cause = r"a/MISR.*_BF_.*: it holds orbit 13257, but other cameras' files hold orbit 13490"
+    with pytest.raises(InputError, match=cause):
+        scenes_of(bad)
+    refused, made = scenes_of(bad + good)
+    assert [Path(file.uri) for file in made.files] == good
+    with pytest.raises(InputError, match=cause):
+        run_scene(refused, StateRecord(key=refused.state_key), Settings(out=str(tmp_path)))
+
+
+@pytest.mark.parametrize(
+    "name", [*(f"MISR_AM1_GRP_ELLIPSOID_GM_P026_O121388_AN_F04_0030.{end}" for end in ("nc", "hdf")), "download.nc"]
+)
+def test_misr_in_netcdf_4_is_refused_by_that_name(tmp_path, name):
+    with h5py.File(tmp_path / name, "w") as file:
+        file["Radiance_275_m/Red_Band/Radiance"] = [[1, 2], [3, 4]]
+    with pytest.raises(InputError, match=f"{name}: is MISR in netCDF-4"):
+        scenes_of([tmp_path / name])

@@ -3,7 +3,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamproc.errors import InputError
-from streamproc.pipelines.misr.history import KEPT_FOR_EACH_PATH, Learnt, choose, read_history, with_threshold
+from streamproc.pipelines.misr.history import (
+    KEPT_FOR_EACH_PATH,
+    Learnt,
+    check_memory,
+    choose,
+    read_history,
+    with_threshold,
+)
 
 
 def learnt(path, orbit, threshold=0.2, source="dip"):
@@ -50,3 +57,19 @@ def test_in_any_order_of_arrival_each_path_keeps_its_newest_few(orbits):
 def test_spoilt_state_says_how_to_be_rid_of_it(thresholds):
     with pytest.raises(InputError, match="state reset misr/b020-022"):
         read_history({"thresholds": thresholds}, "misr/b020-022")
+
+
+@pytest.mark.parametrize(("value", "shown"), [("n/a", '"n/a"'), (None, "null"), (21.5, "21.5"), (-0.2, "-0.2")])
+def test_an_imported_threshold_that_is_no_threshold_is_refused_by_key(value, shown):
+    good = learnt(26, 767).model_dump()
+    check_memory({"thresholds": [good]}, "misr/b020-022")
+    memory = {"thresholds": [good, good | {"threshold": value}]}
+    check_memory(memory, "modis/terra/arctic")
+    with pytest.raises(InputError, match=f"misr/b020-022: the threshold of entry 2 is {shown}; .* from 0 to 1"):
+        check_memory(memory, "misr/b020-022")
+
+
+@pytest.mark.parametrize("thresholds", [0.2, None, [0.2], [{"path": 26}], [learnt(26, 1).model_dump() | {"path": 0}]])
+def test_imported_thresholds_of_another_form_are_refused_by_key(thresholds):
+    with pytest.raises(InputError, match="state misr/b020-022: "):
+        check_memory({"thresholds": thresholds}, "misr/b020-022")

@@ -142,4 +142,23 @@ def test_labels_change_nothing_and_a_table_of_any_name_is_classified_without_pos
     assert named.pop("longitude")[191, 255] == pytest.approx(-24.05, abs=0.06)
     assert np.isnan([other.pop("latitude"), other.pop("longitude")]).all()
     assert notice.footprint is None
+    assert other.pop("time") == 0 < named.pop("time")
     np.testing.assert_equal(other, named)
+
+
+@pytest.mark.parametrize("word", [0, 4 * 4500, 32767, 32764])
+def test_rows_padded_with_one_word_are_undetermined(tmp_path, word):
+    blocks = {camera: random_block([*camera.encode()]) for camera in CAMERAS}
+    for block in blocks.values():
+        block[200:400, 1000:1040] = word
+    cloudy = classify([write_camera(tmp_path, {20: blocks[c]}, c) for c in CAMERAS], tmp_path)[1]["cloudy"]
+    assert (cloudy[50:100] == 255).all()
+    assert (cloudy[np.r_[1:50, 100:127], 251:259] != 255).all()
+
+
+def test_rows_of_zeros_in_a_table_are_undetermined(tmp_path):
+    features = bands(SNOW, HIGH_CLOUD)
+    for feature in features:
+        feature[:10] = 0
+    cloudy = classify([write_table(tmp_path / "zeros.csv", features)], tmp_path)[1]["cloudy"]
+    np.testing.assert_array_equal(np.argwhere(cloudy != 255), np.argwhere(features.sd > 0))
