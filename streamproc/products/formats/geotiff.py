@@ -7,6 +7,7 @@ import numpy as np
 import rasterio
 from numpy.typing import NDArray
 from rasterio.io import MemoryFile
+from rasterio.session import DummySession
 
 from streamproc import __version__
 from streamproc.codes import UNDETERMINED
@@ -35,7 +36,7 @@ def write_geotiff(product: Product, name: str, placement: Placement, file: IO[by
         values, meanings = _in_percent(values), {}
         colours = dict(enumerate(map(tuple, np.linspace(CLEAR, CLOUD, _PERCENT + 1).round().astype(int).tolist())))
     # GDAL makes the file in memory, so it never meets a full disk.
-    with MemoryFile() as memory:
+    with _gdal(), MemoryFile() as memory:
         with memory.open(**_profile(placement.grid), num_threads=threads) as image:
             image.write(placement.take(values, UNDETERMINED)[None])
             image.write_colormap(1, colours | {UNDETERMINED: (0, 0, 0, 0)})
@@ -49,10 +50,15 @@ def write_geotiff(product: Product, name: str, placement: Placement, file: IO[by
 
 def holds_projection(crs: str) -> bool:
     """Whether GeoTIFF's keys can describe a projection. For a rotated pole, say, GDAL needs a second file."""
-    with rasterio.Env(GDAL_PAM_ENABLED=False), MemoryFile() as memory, warnings.catch_warnings(action="ignore"):
+    with _gdal(), MemoryFile() as memory, warnings.catch_warnings(action="ignore"):
         memory.open(**_profile(Grid("", crs, 0, 2, 2, 2, 1, 1))).close()
         with memory.open() as image:
             return bool(image.crs) and (image.crs.is_projected or image.crs.is_geographic)
+
+
+def _gdal() -> rasterio.Env:
+    """With no second files, and with no search for the keys of buckets."""
+    return rasterio.Env(session=DummySession(), GDAL_PAM_ENABLED=False)
 
 
 def _profile(grid: Grid) -> dict[str, Any]:

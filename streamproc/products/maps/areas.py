@@ -30,9 +30,16 @@ _LONGEST_SIDE = 100_000
 _FINEST_KM, _COARSEST_KM = 0.01, math.pi * EARTH_RADIUS_KM / 10
 _MOST_VALUES = 500
 _KEYS = (
-    "projection", "shape", "area_extent", "resolution", "center", "radius", "upper_left_extent", "optimize_projection",
-    "description", "area_id", "proj_id",
-)  # fmt: skip
+    "projection",
+    "shape",
+    "area_extent",
+    "resolution",
+    "center",
+    "radius",
+    "upper_left_extent",
+    "optimize_projection",
+)
+_REMARKS = ("description", "area_id", "proj_id")
 _MIXED_UP = "are metres and degrees mixed up?"
 _EXTENT_KEYS = {"area_extent", "center", "radius", "upper_left_extent"}
 
@@ -85,7 +92,10 @@ def _read(path: Path, name: str) -> list[Area]:
 
 def _entries(path: Path) -> dict[str, tuple[int, Any]]:
     """Each area's line and description, by its name."""
-    text = plain(read_text(path, MEGABYTE)).expandtabs(2)
+    # Straightened, a quotation mark in a description would mean something to YAML.
+    parts = re.split(r"(?i)(description: +[^\s\"'|>].*)", read_text(path, MEGABYTE))
+    parts[::2] = map(plain, parts[::2])
+    text = "".join(parts).expandtabs(2)
     if re.search(r"(?m)^REGION:.*\{", text):
         raise InputError(path, "it is in pyresample's old .cfg format; convert it to YAML")
     entries: dict[str, tuple[int, Any]] = {}
@@ -152,15 +162,25 @@ def _checked_keys(description: Any) -> dict[str, Any]:
     known = {}
     for key, value in description.items():
         word = str(key).strip().lower()
+        if word in _REMARKS:
+            continue
         if word in _KEYS:
-            nested = isinstance(value, dict) and word != "projection"
-            known[word] = {str(inner).lower(): item for inner, item in value.items()} if nested else value
+            known[word] = value if word == "projection" else _tidied(value)
         elif near := difflib.get_close_matches(word, [*_KEYS, "height", "width"], 1, 0.7):
             hint = "it belongs under shape" if near[0] not in _KEYS else f"did you mean {near[0]}?"
             raise ValueError(f"{key!r} is not a key of an area; {hint}")
     if "projection" not in known:
         raise ValueError("it has no projection")
     return known
+
+
+def _tidied(value: Any) -> Any:
+    """With keys in lower case, and with numbers for numbers in quotes."""
+    if isinstance(value, dict):
+        return {str(key).lower(): _tidied(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_tidied, value))
+    return float(value) if isinstance(value, str) and re.fullmatch(r"[-+]?\d+(\.\d*)?([eE][-+]?\d+)?", value) else value
 
 
 def _checked_projection(given: Any) -> str:

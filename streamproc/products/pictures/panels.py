@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont, PngImagePlugin
 
-from streamproc.products.pictures.colours import CLEAR, CLOUD, NOTHING, Colour  # noqa: F401
+from streamproc.products.pictures.colours import NOTHING, Colour
 
 Legend = Sequence[tuple[str, Colour]]
 

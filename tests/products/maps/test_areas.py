@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 
 from streamproc.errors import SettingsError
@@ -29,6 +32,15 @@ def test_every_way_of_giving_an_extent_is_read_as_pyresample_reads_it(tmp_path):
     assert (fitted.name, fitted.cell) == ("degrees", (0.01, 0.01))
 
 
+def test_areas_are_read_without_the_packages_that_only_the_tests_install(tmp_path):
+    program = (
+        "import sys; sys.modules.update(dict.fromkeys(['xarray', 'dask', 'satpy', 'scipy', 'pandas']))\n"
+        "from streamproc.products.maps.areas import load_areas; print(load_areas((sys.argv[1],)))"
+    )
+    path = saved(tmp_path, AREAS)
+    assert subprocess.check_output([sys.executable, "-c", program, path], text=True) == f"{load_areas((path,))}\n"
+
+
 def test_areas_are_chosen_by_name_and_may_stand_beside_the_automatic_grid(tmp_path):
     path = saved(tmp_path, AREAS + "broken:\n  shape: 3\n")
     auto, alps = load_areas(("auto", f"{path}:Alps", f"{path}:alps"))
@@ -41,12 +53,13 @@ def test_areas_are_chosen_by_name_and_may_stand_beside_the_automatic_grid(tmp_pa
     ("text", "encoding"),
     [
         (AREAS.replace("\n", "\r\n"), "utf-16"),
-        ("# Tromsø\n" + AREAS, "cp1252"),
+        (AREAS.replace("An extent", "“Tromsø”, an extent"), "cp1252"),
+        (AREAS.replace("600", "'600'").replace("350000.0", "35e4"), "utf-8"),
         (AREAS.replace("  ", "\t"), "utf-8-sig"),
         (AREAS.replace("  ", "\u00a0 ").replace("[-", "[−"), "utf-8"),
         (f"```yaml\n{AREAS.replace('shape', 'Shape').replace('height', 'HEIGHT')}```\n", "utf-8"),
     ],
-    ids=["windows", "code page", "tabs", "word processor", "pasted"],
+    ids=["windows", "code page", "numbers as text", "tabs", "word processor", "pasted"],
 )
 def test_a_file_as_people_save_it_gives_the_same_grids(tmp_path, text, encoding):
     assert load_areas((saved(tmp_path, text, encoding),)) == load_areas((saved(tmp_path, AREAS),))
