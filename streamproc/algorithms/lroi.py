@@ -11,15 +11,15 @@ CLEAR, ICE, WATER = range(3)
 DEFAULT_RADIUS = 0.1
 RADII = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5)
 
-# The look-up grid: its cell, the reflectance and log ratio at its corner, and its cells along each.
+# The look-up grid: the side of a cell, the two features at its corner, and the number of cells along each feature.
 CELL, _CORNER, _CELLS = 0.002, (0.0, -0.6), (800, 1100)
-# A pixel that coincides with a sample is this squared distance from it.
+# The least squared distance, which keeps a pixel that coincides with a sample from dividing by zero.
 _TOUCHING = 1e-18
-# A member this many times the nearest one's squared distance away weighs under 1e-8 of it.
+# A sample whose squared distance is this many times the nearest one's has under 1e-8 of its weight.
 _NEGLIGIBLE = 20.0
 # Darker than this, a band is mostly noise, and may be negative.
 _DARKEST = np.float32(0.001)
-# Kelvin from the line of equal differences within which a cloud may be of mixed phase.
+# A cloud may be of mixed phase if BT8.6 - BT11 and BT11 - BT12 differ by less than this many kelvin.
 _MIXED_PHASE = 0.3
 _VOTING_CELL, _VOTING_CELLS = 0.01, 200
 _FEWEST_TO_TUNE = 20
@@ -53,7 +53,12 @@ def in_majority(features: NDArray[np.floating], labels: NDArray[np.uint8]) -> ND
 
 
 class Lroi:
-    """Trained on `features` (2, samples) and their `labels`. Thread-safe."""
+    """A classifier that follows the labelled samples nearest to each pixel. Several threads may share one.
+
+    `features` is (2, samples): the reflectance at 0.86 um, from 0 to 1 and divided by the sun's cosine, and log10 of
+    the reflectance at 1.24 um over that at 1.64 or 2.13 um. `labels` is uint8 (samples,), with 0 for clear, 1 for ice
+    cloud and 2 for water cloud. `radius` is the size of the region of influence, in the units of the features.
+    """
 
     def __init__(self, features: NDArray[np.floating], labels: NDArray[np.uint8], radius: float) -> None:
         if not (labels.size and np.isfinite(features).all() and labels.max() < len(CLASSES) and radius > 0):
@@ -65,9 +70,10 @@ class Lroi:
         self._grid = np.full((*_CELLS, len(CLASSES)), np.nan, np.float32)
 
     def fractions(self, features: NDArray[np.floating], exact: bool = False) -> NDArray[np.float32]:
-        """(CLASSES, ...) from (2, ...); NaN where a feature is missing.
+        """The shares of clear, ice and water as float32 (3, ...), for `features` of shape (2, ...).
 
-        Unless `exact`, a pixel gets the fractions at the centre of its cell, which are worked out once.
+        The shares sum to 1, and are NaN where a feature is missing. Unless `exact` is set, a pixel gets the shares at
+        the centre of its 0.002 x 0.002 cell of the feature plane, which are worked out only once.
         """
         flat = np.ascontiguousarray(features, np.float32).reshape(2, -1)
         grid = self._grid[:0] if exact else self._grid
@@ -75,6 +81,7 @@ class Lroi:
 
 
 def largest_class(fractions: NDArray[np.float32]) -> NDArray[np.uint8]:
+    """The class with the largest of `fractions` (3, ...), as uint8 (...): 0 clear, 1 ice, 2 water, 255 for NaN."""
     clear, ice, water = fractions
     classes = np.where(ice >= water, np.uint8(ICE), np.uint8(WATER)) * (clear < np.maximum(ice, water))
     return np.where(np.isnan(clear), np.uint8(UNDETERMINED), classes)

@@ -1,4 +1,4 @@
-"""The best mask that can be had without labels: ELCM-QDA, with neighbouring pixels given a say."""
+"""The MISR product's mask: ELCM-QDA on features that are averaged over neighbouring pixels."""
 
 import numpy as np
 
@@ -10,13 +10,17 @@ from streamproc.codes import UNDETERMINED
 WINDOW = 5
 """The side of a neighbourhood, in pixels."""
 GROUND_CORR = 0.85
-"""A whole neighbourhood that correlates this well shows no parallax, so its texture is the ground's."""
+"""Cloud appears shifted from one camera to the next. Where the cameras correlate this well, they see the ground."""
 
 _LEAST_SD = np.float32(0.05)  # about one count
 
 
 def cloud_probability(features: Features, ndai_threshold: float) -> Image:
-    """NaN only where SD is. Where CORR is missing the rest decides: SD gives the first labels, and QDA adds NDAI."""
+    """The probability of cloud that MISR products hold: float32 (rows, columns), from 0 to 1.
+
+    It is NaN only where SD is. Where CORR is missing, SD gives the first labels, QDA refines them with NDAI, and
+    `ndai_threshold` plays no part.
+    """
     probability = np.full(features.sd.shape, np.nan, np.float32)
     # A third of a unit's columns lie beside the swath.
     if (used := np.flatnonzero(np.isfinite(features.sd).any(axis=0))).size:
@@ -31,7 +35,7 @@ def _probability(ndai: Image, sd: Image, corr: Image, ndai_threshold: float) -> 
     log_sd = np.log(np.maximum(sd, _LEAST_SD))
     excess = neighbourhood_mean(ndai, sd) - np.float32(ndai_threshold)
     correlation = neighbourhood_mean(corr, sd)
-    # Slopes raise NDAI too. But so does low cloud, so the higher NDAI is, the more correlation it takes.
+    # Both slopes and low cloud raise NDAI, so a higher NDAI needs a higher correlation to count as ground.
     ground = correlation > np.float32(GROUND_CORR) + np.maximum(excess, 0)
     smooth = neighbourhood_mean(log_sd, sd) < np.float32(np.log(SD_THRESHOLD))
     cloudy = ~(smooth | ((correlation > CORR_THRESHOLD) & (excess < 0)) | ground)
@@ -42,11 +46,12 @@ def _probability(ndai: Image, sd: Image, corr: Image, ndai_threshold: float) -> 
 
 
 def decide(probability: Image) -> Mask:
+    """1 where the probability is over a half, 0 elsewhere, and 255 where it is NaN."""
     return (probability > 0.5).view(np.uint8) | np.isnan(probability).view(np.uint8) * np.uint8(UNDETERMINED)
 
 
 def _relabelled(values: list[Image], labels: Mask) -> Image:
-    """QDA trained on the labels: on all three values, failing that on the first two, failing that the labels."""
+    """QDA trained on the labels. A pixel that lacks the third value uses two, and one with fewer keeps its label."""
     probability = np.full(labels.shape, np.nan, np.float32)
     pending = labels != UNDETERMINED
     if not is_one_class(labels):

@@ -18,7 +18,11 @@ _RIDGE = 1e-9
 
 
 def elcm(features: Features, ndai_threshold: float) -> Mask:
-    """0 where SD is low, or CORR is high and NDAI is low; else 1; 255 where a missing feature leaves it open."""
+    """The paper's rule, as a uint8 mask (rows, columns): 0 clear, 1 cloudy, 255 undetermined.
+
+    A pixel is clear if SD is under 2 W m-2 sr-1 um-1, or if CORR is over 0.75 and NDAI is under `ndai_threshold`. It
+    is undetermined if the answer depends on a feature that is missing.
+    """
     ndai, sd, corr = features
     threshold = np.float32(ndai_threshold)
     clear = (sd < SD_THRESHOLD) | ((corr > CORR_THRESHOLD) & (ndai < threshold))
@@ -33,7 +37,11 @@ def is_one_class(labels: Mask) -> bool:
 
 
 def elcm_qda(features: Features, labels: Mask) -> Image:
-    """The probability of cloud by QDA trained on ELCM's labels; under the 98% rule, the labels themselves."""
+    """The probability of cloud, from 0 to 1, by quadratic discriminant analysis (QDA) of the three features.
+
+    `labels` is the mask from `elcm`, which trains it. The result is float32 (rows, columns), and NaN where a feature
+    is missing. If 98% of the labels are of one class, or a class is too small to fit, the result is the labels.
+    """
     if not is_one_class(labels) and (log_odds := qda_log_odds(np.stack(features), labels)) is not None:
         return logistic(log_odds)
     return np.where(labels == UNDETERMINED, np.float32(np.nan), labels.astype(np.float32))

@@ -20,18 +20,22 @@ _FLAT = 1e-13
 
 
 class Features(NamedTuple):
-    """NaN where unknown."""
+    """Three float32 images of 1.1 km pixels, each (rows, columns) and NaN where unknown."""
 
     ndai: Image
+    """(Df - An) / (Df + An), from -1 to 1."""
     sd: Image
+    """The standard deviation of the An camera's radiance, in W m-2 sr-1 um-1."""
     corr: Image
+    """The mean of the correlations of Af with An and of Bf with An, from -1 to 1."""
 
 
 def compute_features(df: Image, bf: Image, af: Image, an: Image, halo: bool = False) -> Features:
-    """The features from four cameras' radiances in W m-2 sr-1 um-1, NaN where missing.
+    """NDAI, SD and CORR from the red radiances of the Df, Bf, Af and An cameras.
 
-    A window counts if half of its samples are there. With `halo`, the first and last two rows are context only, so
-    that a scene can be done strip by strip.
+    Each camera is (4 * rows, 4 * columns) samples of 275 m in W m-2 sr-1 um-1, with NaN where one is missing. Each
+    feature is (rows, columns), and is NaN where less than half of its window is there. With `halo`, the cameras have
+    two more lines at each end, which serve only as context, so that a scene can be done strip by strip.
     """
     cameras = [np.ascontiguousarray(camera, np.float32) for camera in (df, bf, af, an)]
     if not halo:

@@ -48,7 +48,11 @@ def fit_mixture(ndai: Image) -> Mixture | None:
 
 
 def find_dip(ndai: Image) -> float | None:
-    """Where the fitted density is lowest between its two means. None if it has a single peak."""
+    """The NDAI at which two Gaussians, fitted to a unit's values, have their lowest density between their means.
+
+    `ndai` has any shape and no unit, and NaN is ignored. The result is None if the density has a single peak, or
+    there are fewer than 100 values. The pipeline uses a dip only if it lies within PLAUSIBLE_DIPS.
+    """
     mixture = fit_mixture(ndai)
     if mixture is None or not np.isfinite(mixture).all():
         return None
@@ -61,7 +65,11 @@ def find_dip(ndai: Image) -> float | None:
 
 
 def fit_to_labels(features: Features, labels: NDArray[np.uint8]) -> float | None:
-    """The threshold in 0-1 with which ELCM errs least; the middle one of equals. None if the labels cannot say."""
+    """The NDAI threshold from 0 to 1 with which ELCM makes the fewest errors; of several, the middle one.
+
+    `labels` is (rows, columns) like the features, with 0 for clear, 1 for cloudy and 255 for no label. The result is
+    None unless both classes occur among the pixels that NDAI decides.
+    """
     ndai, sd, corr = features
     decided_by_ndai = (labels <= 1) & (sd >= SD_THRESHOLD) & ~(corr <= CORR_THRESHOLD) & np.isfinite(ndai)
     clear, cloudy = (np.sort(ndai[decided_by_ndai & (labels == label)]) for label in (0, 1))

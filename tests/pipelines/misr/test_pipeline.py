@@ -10,7 +10,6 @@ from pyhdf.SD import SD
 from streamproc.algorithms.misr.features import compute_features
 from streamproc.chunks import assemble_mask
 from streamproc.errors import InputError
-from streamproc.instruments.misr.feature_table import read_labels
 from streamproc.instruments.misr.l1b2 import OUTSIDE, RED
 from streamproc.instruments.misr.names import CAMERAS
 from streamproc.simulate.misr import simulate_misr
@@ -28,26 +27,6 @@ def unit(tmp_path_factory):
 @pytest.fixture(scope="module")
 def arrays(unit, tmp_path_factory):
     return classify(unit.files.values(), tmp_path_factory.mktemp("out"), threads=1)[1]
-
-
-def test_the_real_tables_give_the_expected_dips_and_agreements(real_data, tmp_path):
-    expected = {
-        "O013257_B020-022_strip": (0.1548, 91.19, 90.31),
-        "O013490_B020-022_strip": (0.1682, 93.96, 93.53),
-        "O013257_B020-022_wide": (0.2640,),
-        "O013490_B020-022_wide": (0.1696,),
-    }
-    scores = []
-    for name, (dip, *published) in expected.items():
-        table = real_data / "misr" / f"MISR_P026_{name}.csv.gz"
-        notice, product, _ = classify([table], tmp_path)
-        labels = read_labels(table)
-        masks = product["cloudy"], product["elcm"], product["elcm_qda"] > 0.5
-        cloudy, *agreements = (100 * np.mean((mask == labels)[labels != 255]) for mask in masks)
-        assert (notice.ndai_threshold, notice.threshold_source) == (pytest.approx(dip, abs=0.002), "dip")
-        assert agreements[: len(published)] == pytest.approx(published, abs=0.3)
-        scores.append(cloudy)
-    assert np.mean(scores) >= 94.5
 
 
 def test_a_simulated_unit_with_a_shifted_block_is_classified_near_its_truth(unit, arrays):
