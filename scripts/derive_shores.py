@@ -16,11 +16,21 @@ from numpy.typing import NDArray
 
 from streamproc.readers.geometry.sphere import EARTH_RADIUS_KM
 from streamproc.readers.surface.coastlines import SHIPPED_LINES, STEPS_PER_DEGREE
-from streamproc.readers.surface.land_sea import CELLS_PER_DEGREE, COLUMNS, ROWS, SHIPPED_MASK
+from streamproc.readers.surface.land_sea_runs import (
+    CELLS_PER_DEGREE,
+    COLUMNS,
+    LAND,
+    NEAR_LAKE,
+    NEAR_SEA,
+    OPEN_LAKE,
+    OPEN_SEA,
+    ROWS,
+    SHIPPED_MASK,
+    SHORELINE,
+)
 
 FORMAT_VERSION = 1
 SOURCE = "GSHHG 2.3.6 (Wessel and Smith), LGPL-3.0-or-later"
-NEAR_SEA, LAND, SHORELINE, NEAR_LAKE, OPEN_LAKE, OPEN_SEA = 0, 1, 2, 3, 5, 7
 NEAR_KM = 5.0
 SMALLEST_LAKE_KM2 = 1.0
 # For each level of detail: the degrees by which a line may stray, and the smallest island or lake that is kept, in km2.

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -18,9 +18,8 @@ from streamproc.simulate.modis_bands import Instrument
 from streamproc.simulate.modis_mask import TrueMask
 from streamproc.simulate.modis_orbit import DETECTORS, FULL_WIDTH, Orbit
 from streamproc.simulate.modis_radiance import Optics
-from streamproc.simulate.world.climates import CLIMATES
 from streamproc.simulate.world.orbit import View
-from streamproc.simulate.world.overpass import Conditions, Overpass, _in_utc, _usual_start, _usual_sun, one_of
+from streamproc.simulate.world.overpass import Conditions, Overpass, one_of
 from streamproc.simulate.world.terrain import SURFACES
 from streamproc.simulate.world.truth import TRUTH_TYPES, truth_of
 
@@ -126,15 +125,3 @@ def _outline(sample: View) -> dict[str, Any]:
     }
     polygon = {"GPOLYGON": {"GPOLYGONCONTAINER": {"GRINGPOINT": ring}}}
     return {"SPATIALDOMAINCONTAINER": {"HORIZONTALSPATIALDOMAINCONTAINER": polygon}}
-
-
-# Old names, until the VIIRS simulator has moved over to `Overpass`.
-Lighting = str
-
-
-def pass_start(given: Any, climate: str, platform: str, lighting: str, longitude: float) -> Any:
-    return _in_utc(given) if given else _usual_start(CLIMATES[climate], platform == "Terra", lighting, longitude)
-
-
-def sun_position(noon_zenith: float, platform: str, lighting: str, latitude: float) -> tuple[float, float]:
-    return _usual_sun(replace(CLIMATES["mixed"], noon_zenith=noon_zenith), platform == "Terra", lighting, latitude)

@@ -3,9 +3,8 @@
 import numpy as np
 
 from streamproc.readers.geometry.sphere import EARTH_RADIUS_KM
-from streamproc.simulate.world.orbit import ScannerOrbit, Vectors, View, local_axes  # noqa: F401
+from streamproc.simulate.world.orbit import ScannerOrbit, Vectors
 
-EARTH_KM = EARTH_RADIUS_KM
 DETECTORS = 10
 FULL_WIDTH = 1354
 _HEIGHT_KM = 705.0

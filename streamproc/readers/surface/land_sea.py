@@ -1,39 +1,11 @@
 """The shipped land/sea mask: 30 seconds of arc (0.9 km), with lakes, in the codes of a MODIS geolocation file."""
 
-import functools
-import threading
-from pathlib import Path
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from streamproc.algorithms.jit import kernel
 from streamproc.algorithms.swath import NO_LAND_SEA
-
-SHIPPED_MASK = Path(__file__).parent / "data" / "land_sea.npz"
-CELLS_PER_DEGREE = 120
-ROWS, COLUMNS = 180 * CELLS_PER_DEGREE, 360 * CELLS_PER_DEGREE
-
-_loading = threading.Lock()
-
-
-class Runs(NamedTuple):
-    """The grid, from 90 N and 180 W, as runs of equal cells. No run crosses the end of a row."""
-
-    first: NDArray[np.int64]
-    """(ROWS + 1): the index of each row's first run."""
-    ends: NDArray[np.uint16]
-    """The column after each run."""
-    codes: NDArray[np.uint8]
-
-
-@functools.cache
-def _shipped_runs() -> Runs:
-    with np.load(SHIPPED_MASK) as stored:
-        # Lengths compress far better than columns. They wrap round at 65,536, which brings each row back to 0.
-        ends = stored["high_bytes"].astype(np.uint16) << 8 | stored["low_bytes"]
-        return Runs(stored["first"].astype(np.int64), np.cumsum(ends, dtype=np.uint16, out=ends), stored["codes"])
+from streamproc.readers.surface.land_sea_runs import CELLS_PER_DEGREE, COLUMNS, ROWS, shipped_runs
 
 
 def land_sea_codes(latitude: ArrayLike, longitude: ArrayLike) -> NDArray[np.uint8]:
@@ -42,8 +14,7 @@ def land_sea_codes(latitude: ArrayLike, longitude: ArrayLike) -> NDArray[np.uint
     1 is land, 2 shoreline, 3 a lake and 0 the sea within 5 km of a shore, 5 a lake and 7 the sea further out. Ice
     shelves are land. Where a position is NaN or out of range the code is NO_LAND_SEA.
     """
-    with _loading:
-        runs = _shipped_runs()
+    runs = shipped_runs()
     north, east = np.broadcast_arrays(np.asarray(latitude, np.float32), np.asarray(longitude, np.float32))
     codes = np.empty(north.size, np.uint8)
     _look_up(runs.first, runs.ends, runs.codes, north.flatten(), east.flatten(), codes)

@@ -5,6 +5,7 @@ import functools
 import numpy as np
 
 from streamproc.readers.surface.land_sea import land_sea_codes
+from streamproc.readers.surface.land_sea_runs import NEAR_SEA, OPEN_LAKE, OPEN_SEA
 from streamproc.simulate.fields import Field
 
 _PER_DEGREE = 3
@@ -15,7 +16,9 @@ _BLUR_PASSES = 6
 def _land_share() -> Field:
     """Blurred over about 100 km, from 90 S and 180 W. The last column repeats the first."""
     latitude, longitude = (np.linspace(-end, end, 2 * end * _PER_DEGREE + 1) for end in (90, 180))
-    share = (~np.isin(land_sea_codes(latitude[:, None], longitude[:-1]), (0, 5, 7))).astype(np.float32)
+    share = (~np.isin(land_sea_codes(latitude[:, None], longitude[:-1]), (NEAR_SEA, OPEN_SEA, OPEN_LAKE))).astype(
+        np.float32
+    )
     for _ in range(_BLUR_PASSES):
         share = (np.roll(share, 1, axis=1) + share + np.roll(share, -1, axis=1)) / 3
         share[1:-1] = (share[:-2] + share[1:-1] + share[2:]) / 3

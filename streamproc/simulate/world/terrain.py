@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from streamproc.readers.geometry.sphere import EARTH_RADIUS_KM, to_degrees
 from streamproc.readers.surface.land_sea import land_sea_codes
+from streamproc.readers.surface.land_sea_runs import LAND, NEAR_SEA, OPEN_SEA, SHORELINE
 from streamproc.simulate.fields import Field, exceeded_on, fractal, plane, ramp
 from streamproc.simulate.world.climates import FREEZING_SEA, LAPSE_KELVIN_PER_KM, Climate
 from streamproc.simulate.world.coasts import real_inland
@@ -17,6 +18,7 @@ from streamproc.simulate.world.weather import Weather
 SURFACES = ("water", "vegetation", "desert", "urban", "snow")
 WATER, VEGETATION, DESERT, URBAN, SNOW = range(len(SURFACES))
 
+_SHELF_SEA = 6  # a code that MODIS files have and the shipped mask lacks
 _TOWN_SHARE = 0.03
 _HOME_KM = 50.0
 _RINGS_KM = 45 * 1.5 ** np.arange(10)
@@ -109,12 +111,16 @@ class Terrain:
     def _relief(self, points: Field, latitude: Field, longitude: Field) -> _Relief:
         if self._real_coasts:
             land_sea, inland = land_sea_codes(latitude, longitude), real_inland(latitude, longitude)
-            land = np.select([land_sea == 1, land_sea == 2], [np.float32(1), np.float32(0.5)])
-            above_sea = inland.clip(0) * ~np.isin(land_sea, (0, 7))
+            land = np.select([land_sea == LAND, land_sea == SHORELINE], [np.float32(1), np.float32(0.5)])
+            above_sea = inland.clip(0) * ~np.isin(land_sea, (NEAR_SEA, OPEN_SEA))
         else:
             inland = self._margin(points, "land")
             land, above_sea = ramp(inland, -0.03, 0.03), inland.clip(0, 3)
-            codes = np.select([land >= 0.9, land > 0.1, inland > -0.12, inland > -0.5], [1, 2, 0, 6], 7)
+            codes = np.select(
+                [land >= 0.9, land > 0.1, inland > -0.12, inland > -0.5],
+                [LAND, SHORELINE, NEAR_SEA, _SHELF_SEA],
+                OPEN_SEA,
+            )
             land_sea = codes.astype(np.uint8)
         hills, ridges = np.tanh(self._field(points, "hills", 120, 4)), np.tanh(self._field(points, "ridges", 25, 3))
         mountains = ramp(self._field(points, "ranges", 400, 60, 0.5), 0.5, 1.8) * ramp(above_sea, 0.05, 0.9)

@@ -7,7 +7,8 @@ from streamproc.algorithms.surface import Cover
 from streamproc.algorithms.swath import NO_LAND_SEA
 from streamproc.readers.surface.coastlines import coastlines
 from streamproc.readers.surface.land_cover import LandCover
-from streamproc.readers.surface.land_sea import COLUMNS, ROWS, SHIPPED_MASK, land_sea_codes
+from streamproc.readers.surface.land_sea import land_sea_codes
+from streamproc.readers.surface.land_sea_runs import COLUMNS, ROWS, SHIPPED_MASK, is_land
 
 PLACES = {
     "Sahara": (23, 10, 1),
@@ -62,6 +63,15 @@ def test_rows_equal_the_plainly_unpacked_ones_in_any_order_and_from_threads():
     orders = [rng.permutation(COLUMNS) if index % 2 else np.arange(COLUMNS) for index in range(len(rows))]
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(check, rows, orders))
+
+
+def test_the_look_up_without_numba_finds_the_same_land():
+    longitude, latitude = np.concatenate(coastlines("medium")).T + np.float32(0.005)
+    latitude, longitude = np.append(latitude, [np.nan, -90, 90, -999]), np.append(longitude, [10, 180, 0, 10])
+    latitude, longitude = latitude.astype(np.float32), longitude.astype(np.float32)
+    land = is_land(latitude, longitude)
+    assert 0.5 < land.mean() < 0.95
+    np.testing.assert_array_equal(land, np.isin(land_sea_codes(latitude, longitude), (1, 2)))
 
 
 def test_it_agrees_with_nasas_land_cover():
