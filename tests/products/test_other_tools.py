@@ -4,7 +4,6 @@ import os
 import shlex
 import shutil
 import subprocess
-from glob import glob
 from pathlib import Path
 
 import numpy as np
@@ -44,9 +43,8 @@ def run(page, containing):
 
 def words(page, containing):
     """A command as the shell would hand it on."""
-    return [
-        name for word in shlex.split(example(page, "sh", containing)) for name in "*" in word and glob(word) or [word]
-    ]
+    typed = shlex.split(example(page, "sh", containing))
+    return [str(name) for word in typed for name in (Path().glob(word) if "*" in word else [word])]
 
 
 @pytest.mark.parametrize(
@@ -109,7 +107,7 @@ def test_polar2grid_makes_a_geotiff(more):
     in_masks(lost=np.s_[40:50])
     offline = os.environ | {"SATPY_DOWNLOAD_AUX": "False"}
     subprocess.run(words("products.md", "polar2grid") + more, env=offline, check=True)
-    with rasterio.open(*glob("*cloudy*.tif")) as image:
+    with rasterio.open(*Path().glob("*cloudy*.tif")) as image:
         grey = image.read(1, masked=True).compressed()
     assert np.mean(grey > 127) == pytest.approx(0.3, abs=0.03)
     assert not more or set(grey) == {0, 255}

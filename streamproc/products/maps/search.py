@@ -108,7 +108,7 @@ def _split_tile(cells: Floats, leaves: Floats, boxes: Floats) -> None:
 
 
 @inline
-def _reaches(flat: Floats, pixel: int, box: tuple[float, ...]) -> bool:
+def _reaches(flat: Floats, pixel: np.uint32, box: tuple[float, ...]) -> bool:
     x, y, z, reach = flat[pixel, 0], flat[pixel, 1], flat[pixel, 2], flat[pixel, 3]
     dx, dy, dz = x - min(max(x, box[0]), box[3]), y - min(max(y, box[1]), box[4]), z - min(max(z, box[2]), box[5])
     return dx * dx + dy * dy + dz * dz < reach * reach
@@ -202,7 +202,7 @@ def nearest_pixels(points: Floats, blocks: Floats, tiles: Floats, found: NDArray
             for cell in range(_LEAF_CELLS):
                 nearest = who[cell]
                 if nearest != NO_PIXEL:
-                    row = np.int64(np.uint32(nearest) // np.uint32(columns))
+                    row = int(np.uint32(nearest) // np.uint32(columns))
                     x, y, z = leaves[leaf, 0, cell], leaves[leaf, 1, cell], leaves[leaf, 2, cell]
                     if _is_beyond(flat, nearest, 1, nearest - row * columns, columns, x, y, z) or _is_beyond(
                         flat, nearest, columns, row, rows, x, y, z

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -42,13 +43,20 @@ class Lattice:
         duals = np.stack([np.cross(points, right), np.cross(down, points)], axis=-2)
         self._duals = duals[known] / facing[known, None, None]
         self.spacing = np.array([np.diff(along).max(initial=1) for along in (self._rows, self._columns)])
+        sides = np.stack([down[known], right[known]], axis=1) * self.spacing[:, None]
+        self._longest_side = float(np.linalg.norm(sides, axis=2).max(initial=0))
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self.points)
 
     def find(self, lines: Floats) -> Floats:
         """The row and column of each longitude and latitude in (n, 2); NaN outside the scene."""
         wanted = np.ascontiguousarray(to_vectors(lines[:, 1], (lines[:, 0] + 180) % 360 - 180).T)
-        distance, node = KDTree(self.points).query(np.nan_to_num(wanted))
+        distance, node = self._tree.query(np.nan_to_num(wanted), distance_upper_bound=self._longest_side)
+        node = np.where(np.isfinite(distance), node, 0)
         steps = np.einsum("nij,nj->ni", self._duals[node], wanted - self.points[node])
-        inside = (np.abs(steps) <= self.spacing).all(axis=1) & (distance < 1)
+        inside = (np.abs(steps) <= self.spacing).all(axis=1) & np.isfinite(distance)
         return np.where(inside[:, None], self._places[node] + steps, np.nan)
 
     def box(self) -> tuple[float, float, float, float]:

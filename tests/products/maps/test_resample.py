@@ -3,6 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
+import h5py
 import numpy as np
 import pytest
 from hypothesis import given
@@ -214,3 +215,11 @@ def test_threads_change_nothing_and_colours_go_through():
     with ThreadPoolExecutor(3) as pool:
         placement = place(locate(latitude, longitude, spread=pool.map), grid, pool.map)
     np.testing.assert_array_equal(placement.take(np.dstack([numbered(latitude)] * 3), -1), np.dstack([alone] * 3))
+
+
+def test_real_terrain_corrected_positions_leave_no_holes(real_data):
+    with h5py.File(real_data / "modis" / "test_5_to_1_geoloc_full.h5") as file:
+        latitude, longitude = (file[name][:] / 1000 for name in ("latitude", "longitude"))
+    grid, ours = shown(latitude, longitude)
+    assert not holes(ours)
+    assert np.mean((ours == by_pyresample(latitude, longitude, grid, 5000))[ours >= 0]) > 0.995
