@@ -111,7 +111,7 @@ def _viirs(folder: Path) -> Iterator[list[Path]]:
     from streamproc.simulate.viirs import simulate_viirs
 
     size: dict[str, Any] = {"scans": 1, "columns": 64, "whole_swath": True}
-    yield simulate_viirs(folder, layout="sdr", packed=True, **size, **_on_day(3))[0].paths
+    yield simulate_viirs(folder, layout="sdr", packed=True, deflate=True, **size, **_on_day(3))[0].paths
     yield simulate_viirs(folder, layout="l1b", **size, **_on_day(4))[0].paths
 
 

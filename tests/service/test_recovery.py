@@ -2,9 +2,9 @@
 
 import pytest
 
+from benchmarks.campaign.disk import SizeLimit
 from streamproc.messages import Arrival
 from streamproc.simulate.misr import simulate_feature_table
-from tests.campaign.disk import SizeLimit
 from tests.granules import table_with_no_dip
 from tests.kafka import wait_until
 from tests.service.station import Station

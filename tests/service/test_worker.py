@@ -10,8 +10,8 @@ import netCDF4
 import numpy as np
 import pytest
 
+from benchmarks.campaign.disk import SizeLimit
 from streamproc.chunks import assemble_mask
-from tests.campaign.disk import SizeLimit
 from tests.kafka import wait_until
 from tests.unruly import RENAMING
 
