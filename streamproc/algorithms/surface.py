@@ -23,6 +23,8 @@ class Cover(IntEnum):
 SURFACES = ("water", "vegetation", "bare_soil", "urban")
 # Added to a pixel's cover where the grid has both land and water within a cell of it.
 NEAR_SHORE = 8
+# Added where an earlier pass saw snow or ice.
+SNOW_SEEN = 16
 
 _WATER, _UNKNOWN = int(Cover.WATER), int(Cover.UNKNOWN)
 # By cover. Ice has no share of its own and counts as bare ground.

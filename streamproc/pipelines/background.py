@@ -1,7 +1,8 @@
 """Where the clear-sky background is kept between passes.
 
-The world is cut into tiles. Each writer keeps its own record of a tile, under `background/TILE/WRITER`, and a pass reads
-the records of all writers. So two workers can learn about the same ground at once, and neither overwrites the other.
+The world is cut into tiles. Each writer keeps its own record of a tile, under `background/TILE/WRITER`, and a pass
+reads the records of all writers. So two workers can learn about the same ground at once, and neither overwrites the
+other.
 """
 
 from typing import Protocol

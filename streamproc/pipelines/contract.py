@@ -8,17 +8,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from streamproc.messages import Scene
 from streamproc.pipelines.background import BackgroundStore
 from streamproc.pipelines.state import StateRecord
 from streamproc.products.product import Product
 from streamproc.settings import Settings
 
-# First row, rows in the whole scene, then the chunk's mask, latitude and longitude.
-EarlySink = Callable[[int, int, NDArray[np.uint8], NDArray[np.float32], NDArray[np.float32]], None]
+# First row, rows in the whole scene, then the chunk's mask, latitude, longitude and, if known, probability of cloud.
+EarlySink = Callable[..., None]
 
 
 class Stopwatch:

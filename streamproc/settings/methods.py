@@ -1,4 +1,4 @@
-"""The threshold, unmixing, tropical and LROI methods."""
+"""The decision stage, and the threshold, unmixing, tropical and LROI methods."""
 
 from pathlib import Path
 
@@ -6,15 +6,14 @@ from pydantic import Field, ValidatorFunctionWrapHandler, field_validator
 
 from streamproc.settings.base import SettingsGroup, Several
 
-CROSSTALK_BANDS = {27: "bt67", 28: "bt73", 29: "bt86"}
-
 
 class MethodSettings(SettingsGroup):
-    """The threshold, unmixing, tropical and LROI methods."""
+    """The decision stage, and the threshold, unmixing, tropical and LROI methods."""
 
+    mask_weights: Path | None = Field(None, description="The decision stage's weights, from `calibrate mask`.")
     thresholds_file: Path | None = Field(None, description="A TOML file of changes to the threshold mask's table.")
     skip_bands: Several[int] = Field(
-        (), description="Leave out the threshold tests on these of MODIS bands 27, 28 and 29, which suffer crosstalk."
+        (), description="Keep these of MODIS bands 27, 28 and 29, which suffer crosstalk, from every method."
     )
     land_cover: Several[Path] = Field(
         (), description="MCD12Q1 tiles, or folders of them, to use instead of the shipped map where they reach."
@@ -36,6 +35,6 @@ class MethodSettings(SettingsGroup):
     @classmethod
     def _only_crosstalk_bands(cls, value: object, handler: ValidatorFunctionWrapHandler) -> tuple[int, ...]:
         bands = handler(",".join(map(str, value)) if isinstance(value, list | tuple) else str(value))
-        if not set(bands) <= CROSSTALK_BANDS.keys():
+        if not set(bands) <= {27, 28, 29}:
             raise ValueError("only bands 27, 28 and 29 can be left out")
         return tuple(sorted(set(bands)))

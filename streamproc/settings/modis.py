@@ -1,4 +1,4 @@
-"""The MODIS pipeline and its maximum-likelihood method."""
+"""The imager pipeline and its maximum-likelihood method."""
 
 import os
 from typing import Literal, Self, get_args
@@ -7,20 +7,21 @@ from pydantic import Field, field_validator, model_validator
 
 from streamproc.settings.base import Keywords, SettingsGroup
 
-Method = Literal["thresholds", "ml", "unmixing", "tropical", "lroi"]
-MaskSource = Literal["auto", "thresholds", "ml", "unmixing", "tropical", "tropical_pca", "lroi"]
+Method = Literal["decision", "thresholds", "ml", "unmixing", "tropical", "lroi"]
+MaskSource = Literal["auto", "decision", "thresholds", "ml", "unmixing", "tropical", "tropical_pca", "lroi"]
 
 
 class ModisSettings(SettingsGroup):
-    """The MODIS pipeline and its maximum-likelihood method."""
+    """The imager pipeline and its maximum-likelihood method."""
 
     methods: Keywords[Method | Literal["all"]] = Field(
-        ("thresholds", "ml"), description="MODIS methods: thresholds, ml, unmixing, tropical, lroi, or all."
+        ("decision", "thresholds", "ml"),
+        description="Methods: decision, thresholds, ml, unmixing, tropical, lroi, or all.",
     )
     cloudy_from: MaskSource = Field(
-        "auto", description="The MODIS method that supplies `cloudy` and the masks topic. It is run even if not listed."
+        "auto", description="The method that supplies an imager's `cloudy`. It is run even if not listed."
     )
-    chunk_scans: int = Field(10, ge=1, le=100, description="MODIS scans, of 10 rows each, in a mask chunk.")
+    chunk_scans: int = Field(10, ge=1, le=100, description="Scans in a mask chunk. A scan has at least 10 rows.")
     threads: int = Field(0, ge=0, description="Threads for the kernels; 0 means every core.")
     ml_start: Literal["auto", "thresholds", "mod35", "box"] = Field(
         "auto", description="First classes. auto: stored centres, else a MOD35 file, else the thresholds, else boxes."

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.algorithms.jit import kernel
 from streamproc.algorithms.profile import Profile
 from streamproc.algorithms.swath import FINE_ROLES, ROLES, Swath
+from streamproc.algorithms.windows import local_deviation
 
 SPECTRAL_ROLES = tuple(role for role in ROLES if role != "r044")
 TEXTURE_ROLES = (*FINE_ROLES, "bt67", "bt73", "bt11")
@@ -40,32 +40,3 @@ def build_features(swath: Swath, rows: slice, fine_texture: NDArray[np.float32] 
     for plane, role in zip(texture[given:], TEXTURE_ROLES[given:], strict=True):
         local_deviation(swath.band(role), start, plane)
     return features.reshape(len(FEATURE_NAMES), -1)
-
-
-@kernel
-def local_deviation(image: NDArray[np.float32], first_row: int, out: NDArray[np.float32]) -> None:
-    """The standard deviation of the values present in each 3 x 3 window, for `len(out)` rows from `first_row`."""
-    rows, columns = image.shape
-    window = np.full((3, columns + 2), np.nan, np.float32)
-    zero, one = np.float32(0), np.float32(1)
-    for row in range(out.shape[0]):
-        for line in range(3):
-            source = first_row + row + line - 1
-            if 0 <= source < rows:
-                for column in range(columns):
-                    window[line, column + 1] = image[source, column]
-            else:
-                window[line] = np.nan
-        for column in range(columns):
-            # Differences from the centre: squares of 300 K would use up float32's digits.
-            centre = window[1, column + 1]
-            count, total, squares = zero, zero, zero
-            for line in range(3):
-                for shift in range(3):
-                    difference = window[line, column + shift] - centre
-                    present = difference == difference
-                    difference = difference if present else zero
-                    count += one if present else zero
-                    total += difference
-                    squares += difference * difference
-            out[row, column] = np.sqrt(count * squares - total * total) / count

@@ -75,31 +75,28 @@ def _limits() -> NDArray[np.void]:
     return np.array([tuple(flat.values())], [(name, np.float32) for name in flat])
 
 
-def identify(
-    centres: NDArray[np.floating],
-    around: Surroundings,
-    fine_texture: bool = True,
-    wanted: NDArray[np.bool_] | None = None,
-) -> NDArray[np.uint8]:
-    """The SceneType of each wanted column of `centres` (35, n), in the units of `build_features`."""
+def limit(name: str) -> float:
+    """One value of identify.toml, named <section>_<key>."""
+    return float(_limits()[name][0])
+
+
+def identify(centres: NDArray[np.floating], around: Surroundings, fine_texture: bool = True) -> NDArray[np.uint8]:
+    """The SceneType of each column of `centres` (35, n), in the units of `build_features`."""
     return _identify(
         np.ascontiguousarray(centres, np.float32),
         Surroundings(*(np.ascontiguousarray(values, np.float32) for values in around)),
         np.float32(1 if fine_texture else 1 / _limits()["texture_window_factor"][0]),
-        np.ones(centres.shape[1], bool) if wanted is None else wanted,
         _limits(),
     )
 
 
 @kernel
 def _identify(
-    x: NDArray[np.float32], shares: Surroundings, texture_scale: np.float32, wanted: NDArray[np.bool_], table: Limits
+    x: NDArray[np.float32], shares: Surroundings, texture_scale: np.float32, table: Limits
 ) -> NDArray[np.uint8]:
-    types = np.full(len(wanted), SceneType.UNDECIDED.value, np.uint8)
+    types = np.full(x.shape[1], SceneType.UNDECIDED.value, np.uint8)
     limits, at = table[0], _ROWS
-    for i in range(len(wanted)):
-        if not wanted[i]:
-            continue
+    for i in range(x.shape[1]):
         r047, r066, r164, r213 = x[at[0], i], x[at[2], i], x[at[5], i], x[at[6], i]
         # Thinned files lack the blue and 2.1 um bands. Whatever is brighter at 1.6 um than in the red is not white.
         if np.isnan(r047) and not np.isnan(r164):

@@ -13,24 +13,19 @@ from streamproc.algorithms.ml.assign import DECISIVE_LEAD, Classifier
 from streamproc.algorithms.ml.classes import CLASS_COUNT, NEITHER, NO_CLASS, SIDE_OF_TYPE, SceneType
 from streamproc.algorithms.ml.features import FEATURE_INDEX, FEATURE_NAMES
 from streamproc.algorithms.ml.gaussians import Gaussians
-from streamproc.algorithms.ml.members import own_types
 from streamproc.algorithms.ml.sample import Pixels
 
 # A pixel this much farther from its class than a typical member is something that no class describes.
 STRANGER_MISFIT = 6.0
 
-# A pixel that is judged alone is never given as certain, nor as even odds.
-_SUREST, _LEAST_SURE = 0.99, 0.55
-
 
 @dataclass(frozen=True)
 class Labels:
-    """One value a pixel. `cloudy` and `probability` come filled from the threshold mask, which is the fallback."""
+    """One value a pixel. `cloudy` is left as it is for the members of a class that is neither clear nor cloud."""
 
     cloudy: NDArray[np.uint8]
     probability: NDArray[np.float32]
     classes: NDArray[np.uint8]
-    types: NDArray[np.uint8]
 
 
 @dataclass(frozen=True)
@@ -39,7 +34,7 @@ class Model:
     types: NDArray[np.uint8]
     """Each class's SceneType."""
     pure: NDArray[np.bool_]
-    """Whether the class speaks for all its members."""
+    """Whether nearly all its members, judged one by one, are on the class's side."""
     fine_texture: bool
 
     @cached_property
@@ -47,19 +42,11 @@ class Model:
         return Classifier(self.gaussians, SIDE_OF_TYPE[self.types])
 
     def label(self, pixels: Pixels, wanted: NDArray[np.bool_], into: Labels) -> NDArray[np.int64]:
-        """Classify the wanted pixels, and count those of classes 1-15.
-
-        Strangers, and members of classes that are not pure, are judged one by one. Failing that they keep the fallback.
-        """
+        """Classify the wanted pixels, and count those of classes 1-15."""
         found = self.classifier.assign(pixels.features, wanted)
-        type_of_class, impure = np.zeros(256, np.uint8), np.zeros(256, bool)
-        type_of_class[self.gaussians.numbers], impure[self.gaussians.numbers] = self.types, ~self.pure
-        alone = impure.take(found.classes) | (found.misfit > STRANGER_MISFIT)
-        own = own_types(pixels, self.fine_texture, alone)
-        return _label(
-            found.classes, found.misfit, found.cloud_lead, alone, own, type_of_class,
-            into.cloudy, into.probability, into.classes, into.types,
-        )  # fmt: skip
+        side_of_class = np.full(256, NEITHER, np.uint8)
+        side_of_class[self.gaussians.numbers] = SIDE_OF_TYPE[self.types]
+        return _label(found.classes, found.cloud_lead, side_of_class, into.cloudy, into.probability, into.classes)
 
     def to_json(self) -> dict[str, Any]:
         lower = np.tril_indices(len(self.gaussians.features))
@@ -100,15 +87,11 @@ class Model:
 @kernel
 def _label(
     found: NDArray[np.uint8],
-    misfit: NDArray[np.float32],
     cloud_lead: NDArray[np.float32],
-    alone: NDArray[np.bool_],
-    own: NDArray[np.uint8],
-    type_of_class: NDArray[np.uint8],
+    side_of_class: NDArray[np.uint8],
     cloudy: NDArray[np.uint8],
     probability: NDArray[np.float32],
     classes: NDArray[np.uint8],
-    types: NDArray[np.uint8],
 ) -> NDArray[np.int64]:
     counts = np.zeros(CLASS_COUNT, np.int64)
     for pixel in range(len(found)):
@@ -116,19 +99,8 @@ def _label(
             continue
         classes[pixel] = found[pixel]
         counts[found[pixel] - 1] += 1
-        kind, lead = type_of_class[found[pixel]], cloud_lead[pixel]
-        odds = (lead > 0) * 1.0 if abs(lead) >= DECISIVE_LEAD else 1 / (1 + np.exp(-lead / np.float32(2)))
-        if not alone[pixel]:
-            types[pixel], cloudy[pixel], probability[pixel] = kind, SIDE_OF_TYPE[kind], odds
-            continue
-        stranger, side = misfit[pixel] > STRANGER_MISFIT, SIDE_OF_TYPE[own[pixel]]
-        if side == NEITHER:
-            borne_out = cloudy[pixel] == SIDE_OF_TYPE[kind] and not stranger
-            types[pixel] = kind if borne_out else own[pixel]
-            continue
-        types[pixel] = kind if side == SIDE_OF_TYPE[kind] and not stranger else own[pixel]
-        # Three witnesses: the classes, the threshold tests where they ran, and the pixel's own spectrum.
-        tests = probability[pixel] if cloudy[pixel] < NEITHER else side
-        agreement = min(max(1 - abs(side - (odds + tests + side) / 3), _LEAST_SURE), _SUREST)
-        cloudy[pixel], probability[pixel] = side, agreement if side else 1 - agreement
+        side, lead = side_of_class[found[pixel]], cloud_lead[pixel]
+        if side != NEITHER:
+            cloudy[pixel] = side
+            probability[pixel] = side if abs(lead) >= DECISIVE_LEAD else 1 / (1 + np.exp(-lead / np.float32(2)))
     return counts

@@ -81,7 +81,7 @@ def threshold_mask(
     paths, not_warmer = around[0].ravel(), around[1].ravel()
 
     given = {"latitude": swath.latitude.ravel(), "height": height, "glint_angle": glint_angle, "not_warmer": not_warmer}
-    given |= dict(zip(ROLE_INDEX, bands, strict=True))
+    given |= dict(zip(ROLE_INDEX, bands, strict=True)) | {"secant": secant}
     given["cirrus_table"] = grouping.interpolate_table(
         given["bt11"],
         secant,

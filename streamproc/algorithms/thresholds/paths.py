@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamproc.algorithms.jit import inline, kernel
-from streamproc.algorithms.surface import NEAR_SHORE, Cover
+from streamproc.algorithms.surface import NEAR_SHORE, SNOW_SEEN, Cover
 from streamproc.algorithms.swath import DAY_ZENITH_LIMIT, ROLE_INDEX
 from streamproc.algorithms.thresholds import bits
 
@@ -161,7 +161,7 @@ def choose_paths(
         if day and not np.isnan(_green(bands, pixel) + bands[R213 if r213 else R164, pixel]):
             snowy = _looks_like_snow(bands, pixel, path, north, greenland, r213, snow)
         else:
-            snowy = ice_sheet or north > 86
+            snowy = ice_sheet or north > 86 or cover[pixel] & SNOW_SEEN != 0
         paths[pixel] = path | _surface(path, snowy, ground and north < -60)
     return paths
 

@@ -10,6 +10,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from streamproc.algorithms.overlay import Section, load_table, overlay
+from streamproc.algorithms.profile import Profile
 from streamproc.algorithms.surface import SURFACES
 from streamproc.algorithms.swath import ROLES
 from streamproc.algorithms.thresholds import formulas
@@ -19,7 +20,7 @@ from streamproc.algorithms.thresholds.paths import PathLimits, SnowLimits
 from streamproc.algorithms.thresholds.restorals import RestoralLimits, ShadowLimits
 
 MIXTURE_NAMES = (*(f"{surface}_share" for surface in SURFACES), "unmixed", "whiteness")
-_GIVEN = {*ROLES, *PATH_STATES, "latitude", "height", "glint_angle", "cirrus_table", "not_warmer"}
+_GIVEN = {*ROLES, *PATH_STATES, "latitude", "height", "glint_angle", "secant", "cirrus_table", "not_warmer"}
 
 
 def _words(value: object) -> list[str]:
@@ -153,8 +154,10 @@ def _shipped() -> dict[str, Any]:
     return tomllib.loads(resources.files(__package__).joinpath("thresholds.toml").read_text("utf-8"))
 
 
-def load_thresholds(
-    changes: Mapping[str, Any] | None = None, instrument: Mapping[str, Any] | None = None
-) -> Thresholds:
+def load_thresholds(changes: Mapping[str, Any] | None = None, profile: Profile | None = None) -> Thresholds:
     """The shipped table, then the instrument's changes, then the user's. Raises ValueError with key and cause."""
-    return load_table(Thresholds, overlay(_shipped(), instrument or {}), changes)
+    table = _shipped()
+    if profile:
+        table = overlay(table, {"quantities": {"bt39_dimming": profile.dimming_4um("bt39")}})
+        table = overlay(table, profile.thresholds)
+    return load_table(Thresholds, table, changes)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from streamproc.algorithms.decision.view import first
 from streamproc.pipelines.imager.method import Chunk
 
 _LONGEST_SIDE = 1100
@@ -20,8 +21,12 @@ class Composite:
         shown = np.s_[chunk.inner.start + skipped : chunk.inner.stop : self.step, :: self.step]
         heat = (chunk.swath.band("bt11")[shown] - _BLACK_KELVIN) / (_WHITE_KELVIN - _BLACK_KELVIN)
         top = (chunk.rows.start + skipped) // self.step
-        for channel, (role, haze) in enumerate(_HAZE.items()):
+        light = {role: chunk.swath.band(role)[shown] - haze for role, haze in _HAZE.items()}
+        # An imager without all three colours shows in those that it has, with leaves made green by the near infrared.
+        red = first(light["r066"], light["r047"])
+        blue = first(light["r047"], red)
+        green = first(light["r055"], lambda: 0.45 * (red + blue) + 0.1 * chunk.swath.band("r086")[shown], red)
+        for channel, colour in enumerate((red, green, blue)):
             # The square root lifts dark land and sea, as the eye does.
-            light = np.sqrt(np.maximum(chunk.swath.band(role)[shown] - haze, 0))
-            np.copyto(light, heat, where=np.isnan(light))
-            self.image[top : top + len(light), :, channel] = 255 * np.fmin(np.fmax(light, 0), 1)
+            shade = first(np.sqrt(np.maximum(colour, 0)), heat)
+            self.image[top : top + len(shade), :, channel] = 255 * np.fmin(np.fmax(shade, 0), 1)

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from streamproc.algorithms.decision.view import Ground
 from streamproc.algorithms.swath import Swath
 from streamproc.algorithms.thresholds import ThresholdResult
 
@@ -22,6 +23,8 @@ class Chunk:
     """Those rows, and one more on each side where the granule has one."""
     inner: slice
     """The chunk's rows in `swath`."""
+    ground: Ground
+    """What is known of the ground under `swath`."""
     tests: ThresholdResult
     """The threshold mask of the chunk's rows."""
 

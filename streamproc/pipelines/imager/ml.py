@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.algorithms.ml.classes import CLASS_COUNT, NO_CLASS, SceneType
+from streamproc.algorithms.ml.classes import CLASS_COUNT, NO_CLASS
 from streamproc.algorithms.ml.features import DAY_FEATURES, FEATURE_INDEX, NIGHT_FEATURES, build_features
 from streamproc.algorithms.ml.fit import Options, Outcome, fit_classes
 from streamproc.algorithms.ml.gaussians import Spread
@@ -43,7 +43,7 @@ class _Lighting:
 
 
 class MaximumLikelihood:
-    """`features`, `early`, `observe` and `apply` may be called from any thread."""
+    """`features`, `observe` and `apply` may be called from any thread."""
 
     def __init__(self, granule: Granule, settings: Settings, memory: dict[str, Any], spread: Spread) -> None:
         self._granule = granule
@@ -53,7 +53,8 @@ class MaximumLikelihood:
         self._mod35 = mod35 if settings.ml_start in ("auto", "mod35") and mod35 and not mod35.levels_only else None
         self._lock = threading.Lock()
         self._classes = np.full((granule.rows, granule.columns), NO_CLASS, np.uint8)
-        self._types = np.empty_like(self._classes)
+        self._cloudy = np.full(self._classes.shape, UNDETERMINED, np.uint8)
+        self._probability = np.empty(self._classes.shape, np.float32)
         usable = memory if settings.ml_start == "auto" else {}
         # The two kinds of texture are different statistics, so each has its own stored classes.
         day_prior = "day_fine" if granule.has_fine_texture else "day"
@@ -90,14 +91,6 @@ class MaximumLikelihood:
         )
         return Features(rows, pixels, wanted)
 
-    def early(self, features: Features, mask: Mask) -> None:
-        """Improve the chunk's threshold mask, in place, with the stored classes."""
-        unkept = np.empty(mask.cloudy.size, np.uint8)
-        for light in self._lightings:
-            if light.recalled.model and light.name in features.wanted:
-                labels = Labels(mask.cloudy.ravel(), mask.probability.ravel(), unkept, unkept.copy())
-                light.recalled.model.label(features.pixels, features.wanted[light.name], labels)
-
     def observe(self, features: Features) -> None:
         pixels = features.pixels
         measured = np.isfinite(pixels.features[FEATURE_INDEX["bt11"]]) | (pixels.bits & 1 == 1)
@@ -111,25 +104,21 @@ class MaximumLikelihood:
             if sample := light.sample.pixels():
                 light.outcome = fit_classes(sample, light.options, from_mask, light.recalled.model)
 
-    def apply(self, features: Features, mask: Mask) -> None:
-        """Improve the chunk's threshold mask, in place, with this granule's own classes."""
-        classes, types = self._classes[features.rows].ravel(), self._types[features.rows].ravel()
-        types[:] = SceneType.UNDECIDED
-        types[mask.cloudy.ravel() == UNDETERMINED] = UNDETERMINED
-        labels = Labels(mask.cloudy.ravel(), mask.probability.ravel(), classes, types)
+    def apply(self, features: Features) -> None:
+        """Put each of the chunk's pixels in the nearest of this granule's own classes."""
+        rows = features.rows
         for light in self._lightings:
             if light.outcome and light.name in features.wanted:
+                labels = Labels(
+                    self._cloudy[rows].ravel(), self._probability[rows].ravel(), self._classes[rows].ravel()
+                )
                 counts = light.outcome.model.label(features.pixels, features.wanted[light.name], labels)
                 with self._lock:
                     light.class_pixels += counts
 
-    @property
-    def ran(self) -> bool:
-        return any(light.outcome for light in self._lightings)
-
     def result(self) -> MethodResult:
-        arrays: dict[str, NDArray[Any]] = {"ml_class": self._classes, "scene_type": self._types}
-        if not self.ran:
+        arrays: dict[str, NDArray[Any]] = {"ml_class": self._classes}
+        if not any(light.outcome for light in self._lightings):
             comment = "not run: too few valid pixels to estimate a class"
             return MethodResult(arrays, {}, {}, {name: {"comment": comment} for name in arrays})
         attributes: dict[str, str | int | float] = {
@@ -145,7 +134,7 @@ class MaximumLikelihood:
                     f"ml_{light.name}_iterations": outcome.fit.iterations,
                     f"ml_{light.name}_converged": "yes" if outcome.fit.converged else "no",
                 }
-        return MethodResult(arrays, {}, attributes)
+        return MethodResult(arrays, {"ml": Mask(self._cloudy, self._probability)}, attributes)
 
     def notice(self) -> dict[str, Any]:
         """The `products` fields. A mixed granule reports the lighting that has more of its pixels."""

@@ -1,6 +1,5 @@
 """The threshold mask as a stage of the imager pipeline. Every other method starts from it."""
 
-import dataclasses
 import hashlib
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -8,13 +7,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from streamproc.algorithms.swath import ROLE_INDEX, Swath
+from streamproc.algorithms.decision.recall import Memory
+from streamproc.algorithms.decision.view import Ground
+from streamproc.algorithms.surface import SNOW_SEEN
+from streamproc.algorithms.swath import Swath
 from streamproc.algorithms.thresholds import Mixture, ThresholdResult, bits, load_thresholds, threshold_mask
 from streamproc.errors import InputError
-from streamproc.instruments.granule import Granule
+from streamproc.pipelines.imager.prepared import Prepared
 from streamproc.readers.surface.land_cover import LandCover
 from streamproc.settings import Settings
-from streamproc.settings.methods import CROSSTALK_BANDS
 from streamproc.text import read_toml
 
 Table = TypeVar("Table")
@@ -26,7 +27,7 @@ def read_changes(file: Path | None, load: Callable[[Mapping[str, Any]], Table]) 
         return load({})
     changes = read_toml(file)
     if not changes:
-        raise InputError(file, "it is empty: it sets no threshold")
+        raise InputError(file, "it is empty: it sets nothing")
     try:
         return load(changes)
     except ValueError as error:
@@ -41,14 +42,12 @@ def provenance(file: Path | None) -> str:
 class ThresholdStage:
     """Thread-safe."""
 
-    def __init__(self, granule: Granule, settings: Settings) -> None:
-        self.table = read_changes(
-            settings.thresholds_file, lambda changes: load_thresholds(changes, granule.profile.thresholds)
-        )
+    def __init__(self, granule: Prepared, settings: Settings, memory: Memory | None) -> None:
+        self.table = read_changes(settings.thresholds_file, lambda changes: load_thresholds(changes, granule.profile))
         self.land_cover = LandCover(settings.land_cover)
+        self._memory = memory
         self._source = provenance(settings.thresholds_file)
-        self._skipped_bands = settings.skip_bands
-        self._skipped = [ROLE_INDEX[role] for role in granule.roles & {CROSSTALK_BANDS[b] for b in settings.skip_bands}]
+        self._skipped_bands = granule.skipped_bands
         self._polar_night = False
 
     @property
@@ -64,11 +63,13 @@ class ThresholdStage:
             attributes["thresholds_warning"] = "unreliable in polar night: unmapped snow and sea ice can read as cloud"
         return attributes
 
-    def run(self, swath: Swath, inner: slice, mixture: Mixture | None = None) -> ThresholdResult:
-        if self._skipped:
-            swath = dataclasses.replace(swath, bands=swath.bands.copy())
-            swath.bands[self._skipped] = np.nan
+    def ground(self, swath: Swath) -> Ground:
+        """What the maps and earlier passes say of the ground under the swath."""
         cover = self.land_cover.cover(swath.latitude, swath.longitude)
+        return Ground(cover, *self._memory.looks(swath.latitude, swath.longitude)) if self._memory else Ground(cover)
+
+    def run(self, swath: Swath, inner: slice, ground: Ground, mixture: Mixture | None = None) -> ThresholdResult:
+        cover = ground.cover if ground.snow is None else ground.cover | np.uint8(SNOW_SEEN) * ground.snow
         result = threshold_mask(swath, cover, self.table, inner, mixture)
         if np.any(result.path & (bits.POLAR | bits.DAY) == bits.POLAR):
             self._polar_night = True

@@ -58,7 +58,7 @@ class UnmixingMethod:
         mapped = self._stage.land_cover.shares(swath.latitude[inner], swath.longitude[inner])
         reflectance = swath.bands[[ROLE_INDEX[role] for role in self._roles], inner]
         mixture = self._unmixer.mixture(reflectance, mapped, chunk.tests.path)
-        blended = self._stage.run(swath, inner, mixture)
+        blended = self._stage.run(swath, inner, chunk.ground, mixture)
         outputs: list[tuple[NDArray[np.generic], NDArray[np.generic]]] = [
             (self._shares, mixture.shares),
             (self._level, blended.level),

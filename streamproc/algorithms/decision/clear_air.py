@@ -1,0 +1,76 @@
+"""What a cloudless sky adds to the ground's own signal: scattered sunlight, glint, and sunlight at 4 um."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamproc.algorithms.profile import Profile
+from streamproc.algorithms.radiometry import SECOND_RADIATION_CONSTANT
+
+Field = NDArray[np.floating[Any]]
+"""Always float32. NumPy's types cannot follow that through arithmetic with plain numbers."""
+
+_RADIAN = np.float32(np.pi / 180)
+_TYPICAL_VIEW_ZENITH = 30
+_LOWEST_SUN = 0.05
+_AEROSOL_PATH = 0.006  # at 0.55 um, for an overhead sun and view
+_SEA_SLOPE_VARIANCE = 0.035  # under a wind of 6 m/s (Cox and Munk, 1954)
+_WATER_REFLECTANCE = 0.022
+_SCALE_HEIGHT_METRES = 8000
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """The sun and the view. Where the file gives no view angles, a typical view with no glint stands for them."""
+
+    sun: Field
+    """The cosine of the solar zenith angle; negative by night."""
+    view: Field
+    air_mass: Field
+    """The path down and up again, in units of the vertical one."""
+    phase: Field
+    """Rayleigh's phase function, over four times the two cosines."""
+    glint: Field
+    """The reflectance that a wind-roughened sea would show."""
+
+    @classmethod
+    def of(cls, solar_zenith: Field, sensor_zenith: Field, relative_azimuth: Field) -> "Geometry":
+        """All in degrees, as in `Swath`."""
+        sun_angle = solar_zenith * _RADIAN
+        view_angle = np.where(np.isnan(sensor_zenith), np.float32(_TYPICAL_VIEW_ZENITH), sensor_zenith) * _RADIAN
+        sun, view = np.cos(sun_angle), np.maximum(np.cos(view_angle), np.float32(0.1))
+        lit = np.maximum(sun, np.float32(_LOWEST_SUN))
+        if not (sun > 0).any():
+            return cls(sun, view, 1 / lit + 1 / view, np.zeros_like(sun), np.zeros_like(sun))
+        sideways = np.sin(sun_angle) * np.sin(view_angle) * np.cos(relative_azimuth * _RADIAN)
+        unknown = np.isnan(sideways)
+        sideways[unknown] = 0
+        both = lit * view
+        scattering = sideways - both
+        # The squared secant of the tilt of the facet that mirrors the sun into the sensor.
+        facet = 2 * (1 - scattering) / (lit + view) ** 2
+        glint = np.exp(np.maximum((1 - facet) / _SEA_SLOPE_VARIANCE, -20)) * facet**2 / both
+        glint *= _WATER_REFLECTANCE / (4 * _SEA_SLOPE_VARIANCE)
+        glint[unknown] = 0
+        return cls(sun, view, 1 / lit + 1 / view, 0.1875 * (1 + scattering**2) / both, glint)
+
+    def without_haze(self, reflectance: Field, wavelength: float, height: Field) -> Field:
+        """The reflectance less what molecules and a little aerosol scatter. `height` is in metres."""
+        depth = 0.0088 * wavelength**-4.05 * (1 - height / _SCALE_HEIGHT_METRES * 0.85)
+        aerosol = _AEROSOL_PATH * 0.55 / wavelength / 0.25
+        return reflectance - self.phase * (depth + aerosol) / (1 + 0.1 * (depth + 0.1) * self.air_mass)
+
+
+def sunlit_excess(bt11: Field, reflectance: Field | float, geometry: Geometry, profile: Profile) -> Field:
+    """The kelvin that sunlight adds at 4 um to a surface of this temperature and this 4 um reflectance."""
+    exponent = np.float32(SECOND_RADIATION_CONSTANT / profile.wavelength_4um)
+    sunlight = reflectance * np.maximum(geometry.sun, 0) * np.float32(profile.sunlight_4um)
+    return -exponent / np.log(np.exp(-exponent / bt11) + sunlight) - bt11
+
+
+def noise_4um(bt4: Field, noise_at_300: float, profile: Profile) -> Field:
+    """The band's noise in kelvin. A cold scene sends so little at 4 um that it grows thirtyfold by 230 K."""
+    exponent = np.float32(SECOND_RADIATION_CONSTANT / profile.wavelength_4um)
+    return noise_at_300 * (bt4 / 300) ** 2 * np.exp(exponent * (1 / bt4 - 1 / 300))

@@ -1,0 +1,155 @@
+"""From scores to a probability: each kind of evidence adds its weight times its score to the log-odds of cloud."""
+
+import functools
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import resources
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field as Bounds
+from pydantic import field_validator
+
+from streamproc.algorithms.decision.background import Background, Layer
+from streamproc.algorithms.decision.clear_air import Field
+from streamproc.algorithms.decision.measurements import ABSENT, STEPS_PER_SCORE, Measurements, Trait
+from streamproc.algorithms.decision.signs import LOCAL_SIGNS, Sign
+from streamproc.algorithms.jit import inline, kernel
+from streamproc.algorithms.overlay import Section, load_table
+
+EVIDENCE = (*(sign.name.lower() for sign in Sign), "cold")
+# Beyond this a score says no more, so that one faulty band cannot outvote everything by its size.
+HIGHEST_SCORE = np.float32(8)
+# Warmth speaks for clear sky, but only so far: cloud can be warmer than snow.
+WARMEST_SCORE = np.float32(-1.5)
+
+# These signs all come from the same thin, high cloud. So that more bands do not simply mean more cloud, each of them
+# speaks for clear sky below the neutral score. They cannot see low cloud, so that score falls to zero where it shows.
+HIGH_CLOUD_SIGNS = np.array([sign in (Sign.SPLIT_WINDOW, Sign.CIRRUS, Sign.ICE) for sign in Sign])
+NEUTRAL_SCORE = np.float32(3)
+
+_BRIGHT, _FOG = int(Sign.BRIGHT), int(Sign.FOG_4UM)
+_SIGNS, _WATER, _SNOW, _EVEN_LAND = map(int, (len(Sign), Trait.WATER, Trait.SNOW, Trait.EVEN_LAND))
+_KELVIN, _SPREAD, _SPREAD_OF_SNOW, _SCORES = map(int, Layer)
+
+
+class Weights(Section):
+    version: int
+    clear_sky: float = Bounds(ge=-30, le=0)
+    """The log-odds of cloud where nothing departs from clear sky."""
+    weights: dict[str, Annotated[float, Bounds(ge=0, le=10)]]
+
+    @field_validator("weights")
+    @classmethod
+    def _known(cls, weights: dict[str, float]) -> dict[str, float]:
+        if unknown := weights.keys() - set(EVIDENCE):
+            raise ValueError(f"there is no evidence named {min(unknown)!r}; the kinds are {', '.join(EVIDENCE)}")
+        return weights
+
+    @property
+    def vector(self) -> Field:
+        """The weights in the order of EVIDENCE."""
+        return np.array([self.weights[name] for name in EVIDENCE], np.float32)
+
+
+@functools.cache
+def _shipped() -> dict[str, Any]:
+    return tomllib.loads(resources.files(__package__).joinpath("weights.toml").read_text("utf-8"))
+
+
+def load_weights(changes: Mapping[str, Any] | None = None) -> Weights:
+    """The shipped weights with `changes` laid over them. Raises ValueError, naming the key and the cause."""
+    return load_table(Weights, _shipped(), changes)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Arrays are (rows, columns)."""
+
+    evidence: Field
+    """The weighted sum of the scores."""
+    clear_sky_bt11: Field
+    quality: NDArray[np.uint16]
+    """Where the background came from."""
+
+
+def weigh(pixels: Measurements, background: Background, first_row: int, weights: Field) -> Verdict:
+    """Weigh some whole rows. `first_row` is where they begin among the rows that the background was made from."""
+    verdict = Verdict(
+        np.empty_like(pixels.kelvin), np.empty_like(pixels.kelvin), np.empty(pixels.kelvin.shape, np.uint16)
+    )
+    _weigh(
+        np.ascontiguousarray(pixels.scores), pixels.kelvin, pixels.traits, background.layers, background.quality,
+        first_row, background.blocks.side, weights, verdict.evidence, verdict.clear_sky_bt11, verdict.quality,
+    )  # fmt: skip
+    verdict.clear_sky_bt11[:] -= pixels.lift
+    return verdict
+
+
+def probability(log_odds: Field) -> Field:
+    return 1 / (1 + np.exp(-np.clip(log_odds, -30, 30)))
+
+
+@inline
+def _between(pixel: int, side: int, blocks: int) -> tuple[int, int, np.float32]:
+    """The two blocks whose centres lie either side of a pixel, and how far it is from the first to the second."""
+    place = min(max((pixel + 0.5) / side - 0.5, 0.0), blocks - 1.0)
+    return int(place), min(int(place) + 1, blocks - 1), np.float32(place - int(place))
+
+
+@inline
+def _bounded(score: np.float32, lowest: np.float32) -> np.float32:
+    return lowest if score < lowest else HIGHEST_SCORE if score > HIGHEST_SCORE else score
+
+
+@kernel
+def _weigh(
+    scores: NDArray[np.int16],
+    kelvin: Field,
+    traits: NDArray[np.uint8],
+    layers: Field,
+    sources: NDArray[np.uint16],
+    first_row: int,
+    side: int,
+    weights: Field,
+    evidence: Field,
+    clear_sky: Field,
+    quality: NDArray[np.uint16],
+) -> None:
+    rows, columns = kelvin.shape
+    count, block_rows, block_columns = layers.shape[1:]
+    zero, step = np.float32(0), np.float32(1 / STEPS_PER_SCORE)
+    line, local = np.empty((2, block_columns, count), np.float32), np.empty((count, columns), np.float32)
+    bounded, nothing = np.empty((_SIGNS, columns), np.float32), np.zeros(columns, np.float32)
+    for row in range(rows):
+        above, below, down = _between(first_row + row, side, block_rows)
+        for surface, block, layer in np.ndindex(line.shape):
+            top = layers[surface, layer, above, block]
+            line[surface, block, layer] = top + down * (layers[surface, layer, below, block] - top)
+        for column in range(columns):
+            left, right, across = _between(column, side, block_columns)
+            surface = traits[row, column] & _WATER
+            quality[row, column] = sources[surface, below if down > 0.5 else above, right if across > 0.5 else left]
+            for layer in range(count):
+                near = line[surface, left, layer]
+                local[layer, column] = near + across * (line[surface, right, layer] - near)
+        total = evidence[row]
+        for column in range(columns):
+            clear_sky[row, column] = local[_KELVIN, column]
+            usual = local[_SPREAD_OF_SNOW, column] if traits[row, column] & _SNOW else local[_SPREAD, column]
+            cold = (local[_KELVIN, column] - kelvin[row, column]) / usual
+            cold = zero if traits[row, column] & _EVEN_LAND and cold > zero else cold
+            total[column] = weights[_SIGNS] * _bounded(cold, WARMEST_SCORE) if cold == cold else zero
+        for sign in range(_SIGNS):  # ABSENT lies so far below zero that it comes out as zero
+            clear = local[_SCORES + sign] if sign < LOCAL_SIGNS else nothing
+            for column in range(columns):
+                bounded[sign, column] = _bounded(np.float32(scores[sign, row, column]) * step - clear[column], zero)
+        for sign in range(_SIGNS):
+            for column in range(columns):
+                total[column] += weights[sign] * bounded[sign, column]
+            if HIGH_CLOUD_SIGNS[sign]:
+                for column in range(columns):
+                    neutral = max(NEUTRAL_SCORE - max(bounded[_BRIGHT, column], bounded[_FOG, column]), zero)
+                    total[column] -= zero if scores[sign, row, column] == ABSENT else weights[sign] * neutral
