@@ -11,6 +11,8 @@ from typing_extensions import TypedDict
 
 Geometry = dict[str, Any]
 
+_Instrument = Annotated[str, Field(description="modis, viirs, misr, or any other sensor's name in lower case.")]
+
 MAP_LAYER_HEADER = "streamproc-map-layer"
 
 
@@ -42,7 +44,7 @@ class SceneFile(BaseModel):
     """One recognised input file."""
 
     uri: str
-    instrument: str
+    instrument: _Instrument
     reader: str = Field("", description="The registry entry that reads it, where that is not named as `instrument`.")
     kind: str = Field(description="Its part in a scene. A later file of the same kind replaces it.")
     platform: str
@@ -58,7 +60,7 @@ class Scene(Message):
     """On the internal `scenes` topic: the files of one product."""
 
     scene_id: str
-    instrument: str
+    instrument: _Instrument
     platform: str
     start_time: AwareDatetime
     state_key: str = Field(description="The state that the scene reads and changes; also the record's key.")
@@ -74,7 +76,7 @@ class MaskChunk(Message):
 
     scene_id: str
     revision: int = 1
-    instrument: str
+    instrument: _Instrument
     stage: Literal["early", "final"]
     row_start: int
     row_stop: int = Field(description="One past the last row.")
@@ -118,7 +120,7 @@ class SiteReport(Message):
     partial: _SitePartial = False
     scene_id: str
     revision: int = 1
-    instrument: str
+    instrument: _Instrument
     platform: str
     stage: Literal["early", "final"]
 
@@ -136,7 +138,7 @@ class ProductNotice(Message):
 
     scene_id: str
     revision: int = 1
-    instrument: str
+    instrument: _Instrument
     platform: str
     path: str = Field(description="The netCDF file; the first file written if netCDF is switched off.")
     files: list[str] = Field(description="Every file written.")

@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 
 from streamproc.products.pictures.plane import Plane
 from streamproc.readers.surface.coastlines import Detail, coastlines
+from streamproc.readers.surface.land_sea_runs import is_land
 from streamproc.service.web.responses import HEADERS, LASTING, compressed, raster
 
 _CELLS_A_SIDE, _CELLS_IF_SMALL = 1200, 500
+_ROWS_AT_ONCE = 100
 _SPECK_CELLS = 9
-_LAND_CODES = (1, 2)
 _SMALLEST_REACH, _WHOLE_EARTH = 0.001, 2
 
 
@@ -50,10 +51,11 @@ class Backdrop:
 @lru_cache(64)
 def _land(latitude: float, longitude: float, reach: float, cells: int) -> bytes:
     """A packed Plane: 1 for land, 0 for water."""
-    from streamproc.readers.surface.land_sea import land_sea_codes  # it loads Numba, which only a viewer should cost
-
     plane = Plane(latitude, longitude, -reach, reach, 2 * reach / cells, cells, cells)
-    return plane.pack(np.isin(land_sea_codes(*plane.positions()), _LAND_CODES).view(np.uint8))
+    strips = (
+        plane._replace(top=reach - row * plane.cell, rows=_ROWS_AT_ONCE) for row in range(0, cells, _ROWS_AT_ONCE)
+    )
+    return plane.pack(np.vstack([is_land(*strip.positions()) for strip in strips])[:cells].view(np.uint8))
 
 
 @lru_cache(16)

@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 
 _RETRY_SECONDS = 2
 _FETCH_BYTES = 1 << 18  # parsing more at a go would hold up the worker's event loop
-_SITES_FILE_SECONDS = 5
+_SITES_FILE_SECONDS = 2
 _ASSET_TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml", ".html": "text/html"}
 
 

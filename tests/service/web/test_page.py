@@ -1,107 +1,18 @@
 """The page in headless Chromium, served by two replicas that read real topics."""
 
-import asyncio
-import threading
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
-from types import SimpleNamespace
 
 import pytest
-from aiohttp import web
 from PIL import Image
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from streamproc.messages import DeadLetter, SceneFile
 from streamproc.service.agents.records import Assembly, digest
-from streamproc.service.web.page import StatusPage
-from tests.feeds.samples import AWKWARD, START, notice
-from tests.kafka import Deployment, wait_until
-from tests.programs import program
+from tests.feeds.samples import START, notice
+from tests.service.web.replicas import HEALTHY, MARKUP, replica, shows
 
 pytestmark = pytest.mark.stream
-expect.set_options(timeout=60_000)
-
-HEALTHY = {"live": True, "ready": True, "problems": [], "lag": {"granules": 0, "scenes": 0}}
-MARKUP = "<img src=x onerror=\"document.title='run'\"><b>&amp;"
-
-
-@contextmanager
-def replica(settings):
-    """Mounted under a prefix, as behind a proxy."""
-    served, loop = SimpleNamespace(health=HEALTHY), asyncio.new_event_loop()
-
-    async def serve():
-        page, inner, outer = StatusPage(settings, lambda: served.health), web.Application(), web.Application()
-        page.mount(inner)
-        outer.add_subapp("/clouds", inner)
-        runner = web.AppRunner(outer, shutdown_timeout=0.1)
-        await runner.setup()
-        await web.TCPSite(runner, "127.0.0.1", 0).start()
-        served.url = f"http://127.0.0.1:{runner.addresses[0][1]}/clouds/"
-        try:
-            await page.follow()
-        finally:
-            await runner.cleanup()
-
-    task = loop.create_task(serve())
-    thread = threading.Thread(target=loop.run_until_complete, args=[asyncio.wait([task])])
-    thread.start()
-    try:
-        wait_until(lambda: hasattr(served, "url"), seconds=60)
-        yield served
-    finally:
-        loop.call_soon_threadsafe(task.cancel)
-        thread.join()
-        loop.close()
-
-
-@pytest.fixture(scope="module")
-def browser():
-    executable = program("chromium", "chromium-browser")
-    with sync_playwright() as playwright:
-        # Nothing but our own servers can be reached, which also shows that the page needs no internet.
-        offline = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"]
-        yield playwright.chromium.launch(executable_path=executable, args=offline)
-
-
-@pytest.fixture
-def deployment(tmp_path):
-    """Playwright keeps an event loop running in this thread, so Kafka is spoken to from another."""
-    with ThreadPoolExecutor(1) as other:
-        made = Deployment(tmp_path, out=tmp_path / AWKWARD)
-        other.submit(made.create_topics).result()
-
-        def publish(topic, *values, key=b"key"):
-            raw = [value if value is None or isinstance(value, bytes) else value.to_bytes() for value in values]
-            other.submit(made.send, *raw, topic=getattr(made.names, topic), key=key).result()
-
-        made.publish = publish
-        made.out.mkdir(parents=True)
-        yield made
-
-
-@pytest.fixture
-def page(browser):
-    page, errors = browser.new_page(), []
-    page.on("pageerror", errors.append)
-    page.on("requestfailed", lambda request: request.url.startswith("http://127.0.0.1") or errors.append(request.url))
-    page.clock.install()
-    yield page
-    page.close()
-    assert errors == []
-
-
-def shows(page, selector, *texts):
-    """Winds the page's clock on until it has asked again and shows these texts."""
-
-    def shown():
-        page.clock.run_for(2000)
-        content = " ".join(page.locator(selector).all_text_contents())
-        return all(text in content for text in texts)
-
-    wait_until(shown, f"{texts} in {selector}", seconds=60)
 
 
 def waiting(key, uri):
@@ -119,9 +30,11 @@ def dead(file, cause, **fields):
 def test_an_operators_shift(deployment, page):
     picture, bad = deployment.out / "scene.png", "/in/t1.17299.0850.1000m.hdf"
     Image.new("RGB", (64, 48)).save(picture)
-    with replica(deployment.settings) as first:
+    with replica(deployment.settings.model_copy(update={"watch": ("/in",)})) as first:
         page.goto(first.url)
-        shows(page, "main", "No scene has been finished yet", "No scene is waiting", "No MISR scene yet")
+        shows(page, "main", "No scene has been finished yet", "No scene is waiting")
+        shows(page, "#caption", "Waiting for the first pass", "Watching the folder /in", deployment.names.granules)
+        expect(page.locator("#places, #thresholds, #unreadable").filter(visible=True)).to_have_count(0)
         shows(page, "#health", "Healthy")
 
         group = waiting("aqua-modis-20171026T1910", "/in/a1.17299.1910.geo.hdf")
@@ -177,15 +90,18 @@ def test_users_text_stays_text_and_names_no_other_file(deployment, page, tmp_pat
     refused = [str(outside), str(note), str(link), f"{deployment.out}/../../outside.png", "s3://elsewhere/x.png"]
     deployment.publish("products", *[notice(scene_id=name, files=[name]) for name in refused])
     marked = notice(scene_id=MARKUP, path=MARKUP, ndai_threshold=0.2, threshold_source=MARKUP, cloud_fraction=None)
+    marked = marked.model_copy(update={"platform": MARKUP, "warnings": [MARKUP], "footprint": {"type": MARKUP}})
     deployment.publish("products", marked)
     deployment.publish("dead_letters", dead(MARKUP, MARKUP + "x" * 5000, id="; reboot", event=MARKUP, scene_id=MARKUP))
     deployment.publish("assembly_changelog", waiting(MARKUP, MARKUP).model_copy(update={"fault": MARKUP}))
     with replica(deployment.settings) as served:
-        served.health = HEALTHY | {"ready": False, "problems": [MARKUP]}
+        unreadable = [{"kind": MARKUP, "count": 3, "example": MARKUP, "cause": MARKUP}]
+        served.health = HEALTHY | {"ready": False, "problems": [MARKUP], "unreadable": unreadable}
         page.set_viewport_size({"width": 400, "height": 800})
         page.goto(served.url)
-        for part in ("#problems", "#scenes", "#waiting", "#dead-letters", "#thresholds"):
+        for part in ("#problems", "#scenes", "#waiting", "#dead-letters", "#thresholds", "#unreadable", ".warning"):
             shows(page, part, MARKUP)
+        shows(page, "#figures", "Unreadable files3")
         assert page.locator("img[src=x]").count() == 0
         assert page.title() == "Not ready · streamproc"
         assert "reboot" not in page.content()

@@ -25,7 +25,7 @@ export function followGestures(canvas, change, point) {
     const apart = ([left, top]) => Math.max(Math.hypot(left - other[0], top - other[1]), 1);
     pressed.set(event.pointerId, to);
     if (other) change((view) => view.zoomed(apart(to) / apart(from), ...other));
-    else change((view) => view.panned(to[0] - from[0], to[1] - from[1]));
+    else change((view) => view.dragged(from, to));
   };
   canvas.ondblclick = (event) => change((view) => view.zoomed(2, ...at(event)));
   canvas.addEventListener("wheel", (event) => {

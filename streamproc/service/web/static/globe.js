@@ -69,7 +69,7 @@ export class View {
     return new View(this.axes, this.scale, width, height);
   }
 
-  // Dragged by some pixels. North returns to the top as it goes, except near a pole, where the map would spin.
+  // Moved by some pixels. North returns to the top as it goes, except near a pole, where the map would spin.
   panned(right, down) {
     const centre = unit(plus(plus(this.axes[2], this.axes[0], -right / this.scale), this.axes[1], down / this.scale));
     const position = degrees(centre), north = axesAt(position)[1];
@@ -78,11 +78,31 @@ export class View {
     return new View([side, cross(centre, side), centre], this.scale, this.width, this.height);
   }
 
+  // Panned until a place lies at a point. Each step also turns the map a little, which the next makes up for.
+  #holding(place, left, top) {
+    let view = this;
+    for (let step = 0; step < 10; step++) {
+      const [x, y] = view.toScreen(place) ?? [left, top];
+      view = view.panned(left - x, top - y);
+    }
+    return view;
+  }
+
+  // Null near the Earth's rim too, where a pixel is so much ground that holding it would whirl the globe.
+  #grip(left, top) {
+    const place = this.toPlace(left, top);
+    return place && dot(place, this.axes[2]) > 0.6 ? place : null;
+  }
+
+  dragged(from, to) {
+    const held = this.#grip(...to) && this.#grip(...from);
+    return held ? this.#holding(held, ...to) : this.panned(to[0] - from[0], to[1] - from[1]);
+  }
+
   // The ground at `left`, `top` stays where it is.
   zoomed(factor, left = this.width / 2, top = this.height / 2) {
-    const closer = new View(this.axes, this.scale * factor, this.width, this.height), held = this.toPlace(left, top);
-    if (!held) return closer;
-    const [x, y] = closer.toScreen(held) ?? [left, top];
-    return closer.panned(left - x, top - y);
+    const next = new View(this.axes, this.scale * factor, this.width, this.height);
+    const held = next.#grip(left, top) && this.#grip(left, top);
+    return held ? next.#holding(held, left, top) : next;
   }
 }

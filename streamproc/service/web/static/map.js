@@ -26,6 +26,8 @@ function layers() {
   return stacked().map((scene) => ({ scene, time: timeOf(scene), raster: rasters.get(version(scene)) })).filter((layer) => layer.raster);
 }
 
+const topAt = (shown, place) => place && shown.find(({ raster }) => valueAt(raster, place) >= CLEAR);
+
 function homeView() {
   const near = passes.filter((scene) => dot(vector(scene.centre), vector(passes[0].centre)) > NEARBY);
   const places = passes.length ? near.flatMap(corners) : sites.map((site) => site.place);
@@ -40,7 +42,8 @@ function labelAges(shown, label) {
     const spots = corners(scene).map((corner) => corner.map((part, axis) => 0.8 * part + 0.2 * middle[axis]));
     for (const spot of [middle, ...spots].map((place) => vector(degrees(place)))) {
       const point = view.toScreen(spot);
-      if (!view.holds(point, 30) || shown.find(({ raster }) => valueAt(raster, spot) >= CLEAR)?.scene !== scene) continue;
+      const shows = (aside) => topAt(shown, view.toPlace(point[0] + aside, point[1]))?.scene === scene;
+      if (!view.holds(point, 30) || ![-34, 0, 34].every(shows)) continue;
       if (!label(ageOf(scene), (width) => point[0] - width / 2, point[1], { plate: true })) continue;
       if (--left === 0) return;
       break;
@@ -109,7 +112,7 @@ function describe(point) {
   const site = place && sites.find((each) => distance(each) < 7);
   if (site) return `${site.name} · ${site.latest ? `${percent(site.latest.cloud_fraction)} cloud · ${age(site.latest.time)}` : "not seen yet"}`;
   if (!place) return "";
-  const top = layers().find(({ raster }) => valueAt(raster, place) >= CLEAR);
+  const top = topAt(layers(), place);
   const seen = top ? [valueAt(top.raster, place) === CLEAR ? "clear" : "cloud", source(top.scene), ageOf(top.scene)] : ["not seen"];
   return [position(...degrees(place), 2), ...seen].join(" · ");
 }

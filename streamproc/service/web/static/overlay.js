@@ -78,7 +78,7 @@ export function drawGraticule(context, view) {
     .map((x) => [named(((x + 540) % 360) - 180, "EW"), between(south, north).map((y) => view.toScreen(vector([x, y])))]);
   context.beginPath();
   for (const [, points] of [...parallels, ...meridians]) trace(context, points);
-  stroke(context, "rgb(150 168 190 / 0.35)", 0.7);
+  stroke(context, "rgb(158 176 198 / 0.45)", 0.7);
 
   // Where a line leaves the view by the left or the bottom. A parallel that circles the pole is labelled at its lowest.
   return (label) => {
