@@ -110,9 +110,10 @@ def _punch_hole(l1b: Path) -> None:
 def _viirs(folder: Path) -> Iterator[list[Path]]:
     from streamproc.simulate.viirs import simulate_viirs
 
-    size: dict[str, Any] = {"scans": 1, "columns": 64, "whole_swath": True}
-    yield simulate_viirs(folder, layout="sdr", packed=True, deflate=True, **size, **_on_day(3))[0].paths
-    yield simulate_viirs(folder, layout="l1b", **size, **_on_day(4))[0].paths
+    common: dict[str, Any] = {"scans": 1, "whole_swath": True}
+    # Narrower chunks would be unpacked by the HDF5 library, and not by our kernel.
+    yield simulate_viirs(folder, layout="sdr", columns=256, packed=True, deflate=True, **common, **_on_day(3))[0].paths
+    yield simulate_viirs(folder, layout="l1b", columns=64, **common, **_on_day(4))[0].paths
 
 
 def _misr(folder: Path) -> list[Path]:
