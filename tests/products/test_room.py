@@ -20,7 +20,7 @@ from streamproc.products.room import reserve
 from streamproc.products.store import write_product
 from streamproc.settings import Settings
 from tests.disks import filled, small_disk
-from tests.products.sample import make_product
+from tests.products.sample import full_modis_product, make_product
 
 
 @pytest.fixture
@@ -57,6 +57,12 @@ def test_a_full_disk_is_no_reason_not_to_start(disk):
     with filled(disk):
         check_output(Settings(out=str(disk / "new" / "out")))
         assert not (disk / "new").exists()
+
+
+@pytest.mark.parametrize("formats", ["netcdf", "geotiff", "png"])
+def test_a_full_disk_is_named_as_the_cause(disk, formats):
+    with filled(disk), pytest.raises(PassingFault, match=r"cannot be written: No space left on device$"):
+        write_product(full_modis_product(), Settings(out=str(disk), formats=formats))
 
 
 def fill_the_disk_during_a_mod35_write(disk, out):

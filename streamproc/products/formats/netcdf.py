@@ -46,7 +46,14 @@ _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable.{:10d}"
 def write_netcdf(product: Product, file: IO[bytes], mark: str, threads: int = 0) -> None:
     """Write to an open, empty, unbuffered file."""
     shield = _Shield(file)
-    threads = threads or min(os.cpu_count() or 1, _ENOUGH_THREADS)
+    try:
+        _write(product, shield, mark, threads or min(os.cpu_count() or 1, _ENOUGH_THREADS))
+    finally:
+        if shield.error:  # whatever HDF5 then says of the bytes that it misses, this is the cause
+            raise shield.error
+
+
+def _write(product: Product, shield: "_Shield", mark: str, threads: int) -> None:
     with (
         ThreadPoolExecutor(threads) as pool,
         h5py.File(shield, "w", track_order=True, libver=("v108", "v108")) as root,
@@ -61,8 +68,6 @@ def write_netcdf(product: Product, file: IO[bytes], mark: str, threads: int = 0)
             name, offset, deflated = ahead.popleft()
             ahead.extend(islice(chunks, 1))
             datasets[name].id.write_direct_chunk(offset, deflated.result())
-    if shield.error:
-        raise shield.error
 
 
 class _Shield(io.RawIOBase):
