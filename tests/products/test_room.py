@@ -20,7 +20,7 @@ from streamproc.products.room import reserve
 from streamproc.products.store import write_product
 from streamproc.settings import Settings
 from tests.disks import filled, small_disk
-from tests.products.sample import full_modis_product, make_product
+from tests.products.sample import make_product
 
 
 @pytest.fixture
@@ -61,8 +61,10 @@ def test_a_full_disk_is_no_reason_not_to_start(disk):
 
 @pytest.mark.parametrize("formats", ["netcdf", "geotiff", "png"])
 def test_a_full_disk_is_named_as_the_cause(disk, formats):
+    # With labels and many attributes, HDF5 reads back what it wrote, and has a complaint of its own.
+    product = make_product(20, 30, ["cloudy", "class_centre"], attributes={f"a{n}": "x" * 50 for n in range(20)})
     with filled(disk), pytest.raises(PassingFault, match=r"cannot be written: No space left on device$"):
-        write_product(full_modis_product(), Settings(out=str(disk), formats=formats))
+        write_product(product, Settings(out=str(disk), formats=formats))
 
 
 def fill_the_disk_during_a_mod35_write(disk, out):
