@@ -115,6 +115,19 @@ def test_a_value_that_no_scene_could_use_is_refused_at_import_with_its_key(tmp_p
     assert not (tmp_path / "state").exists()
 
 
+@pytest.mark.parametrize(
+    ("key", "cause"),
+    [("background/n50e020/0", "its observations are damaged"), ("background/n50e020", "the key is not")],
+)
+def test_a_bad_tile_is_refused_at_import_with_its_key(tmp_path, key, cause):
+    record = {"key": key, "memory": {"tile_format": 1, "observations": "AAAA"}}
+    (tmp_path / "edited.json").write_text(json.dumps({"streamproc_state": 1, "records": [record]}))
+    result = state(tmp_path / "state", "import", tmp_path / "edited.json")
+
+    assert result.exit_code == 2
+    assert f"edited.json: state {key}: {cause}" in result.stderr
+
+
 def test_the_background_is_shown_without_its_data_and_reset_even_when_damaged(folder):
     memory = {"time": "2024-06-01T00:00:00+00:00", "cells": 7, "data": "x" * 150}
     StateFolder(folder).put(StateRecord(key="background/n50e020/folder", memory=memory))

@@ -1,10 +1,13 @@
 """The clear-sky background in Kafka, shared by two workers."""
 
+import json
 import time
 
 import pytest
+from click.testing import CliRunner
 
-from streamproc.pipelines.state import BACKGROUND_DAYS, StateRecord
+from streamproc.cli.main import main
+from streamproc.pipelines.state import BACKGROUND_DAYS, StateFolder, StateRecord
 from streamproc.service.kafka import clients
 from streamproc.service.kafka.stored_state import read_background, replace_state
 from tests.granules import PLACES
@@ -61,6 +64,40 @@ def test_each_scene_sees_all_that_either_worker_has_stored_and_scenes_at_once_lo
     pair.wait_idle()
     assert all_counted(pair) == [scene.scene_id for scene in [*made, *crowd]]
     assert set(counted(pair)) == {"background/counted/0", "background/counted/1"}
+
+
+def test_the_pipeline_s_own_tiles_equal_those_of_classify_and_survive_export_reset_and_import(pair, tmp_path):
+    def run(*arguments, folder=None):
+        store = ("--state", folder) if folder else ("--broker", *pair.settings.broker, "--topic-prefix", prefix)
+        result = CliRunner().invoke(main, [*map(str, (*arguments, *store))])
+        assert result.exit_code == 0, result.stderr
+        return result.stdout
+
+    def tiles(records):
+        return {record.key.split("/")[1]: record.memory for record in records if counting.TILE not in record.key}
+
+    prefix = pair.settings.topic_prefix
+    pair.wait_idle()
+    run("state", "reset", "--all")
+    products = [make(pair, place=place, scans=6, weather=weather) for weather in (0, 1) for place in (0, 2)]
+    pair.wait_idle()
+    reset(pair)
+    streamed = clients.run_client(read_background(pair.settings))
+    assert {record.key.rpartition("/")[2] for record in streamed} == {"0", "1"}
+    inputs = (uri for product in products for uri in product.inputs)
+    run("classify", *inputs, "--out", tmp_path, "--formats", "netcdf", folder=tmp_path / "state")
+    assert tiles(streamed) == tiles(StateFolder(tmp_path / "state").records("background/"))
+
+    shown = run("state", "show", "background").splitlines()
+    assert [json.loads(line)["key"] for line in shown] == [record.key for record in streamed]
+    assert max(map(len, shown)) < 100
+    run("state", "export", tmp_path / "export.json")
+    run("state", "reset", "background")
+    assert not clients.run_client(read_background(pair.settings))
+    run("state", "import", tmp_path / "export.json")
+    assert clients.run_client(read_background(pair.settings)) == streamed
+    run("state", "import", tmp_path / "export.json", folder=tmp_path / "copy")
+    assert StateFolder(tmp_path / "copy").records("background/") == streamed
 
 
 def test_a_reset_during_a_scene_is_not_undone_by_it(pair):
