@@ -27,7 +27,7 @@ HOT_KERNELS = (
     "algorithms.ml.gaussians:_move_pixels",
     "algorithms.thresholds.grouping:apply_test",
     "algorithms.thresholds.grouping:combine_groups",
-    "readers.modis_kernels:sub_pixel_deviation",
+    "instruments.modis.kernels:sub_pixel_deviation",
 )
 # Floating-point arithmetic on whole vector registers, on x86 and on ARM.
 _PACKED = re.compile(

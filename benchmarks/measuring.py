@@ -29,10 +29,10 @@ def peak_megabytes() -> float:
     return int(status["VmHWM"].split()[0]) * 1024 / 1e6
 
 
-def apart(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Call a function in a new compute child, so that the peak memory is its own."""
+def apart(function: str, *arguments: Any) -> Any:
+    """Call a benchmark's `module:function` in a new compute child, so that the peak memory is its own."""
     with Child() as child:
-        return child.call(f"{function.__module__}:{function.__name__}", *arguments)
+        return child.call(f"{__package__}.{function}", *arguments)
 
 
 def cores() -> int:

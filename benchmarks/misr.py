@@ -20,7 +20,6 @@ from streamproc.settings import Settings
 from streamproc.simulate.misr import simulate_misr
 from streamproc.simulate.misr_files import Storage
 
-TARGET = 10
 _PATH, _BLOCKS = 26, (20, 22)
 _RUNS_A_REPEAT = 5  # they are short, and so noisy
 
@@ -55,7 +54,6 @@ def measure(storage: Storage = "tiled", repeats: int = 5) -> dict[str, Any]:
         "seconds": seconds,
         "peer_seconds": peer_seconds,
         "ratio": peer_seconds / seconds,
-        "target": TARGET,
         "cpu_seconds": cpu_seconds,
         "peer_cpu_seconds": peer_cpu_seconds,
         "elcm_agreement": agreement,

@@ -17,6 +17,8 @@ _STAGE_BYTES = {
     "ml_sample": 13,
     "write": 28,
 }
+# The times of the other stages are summed over the threads.
+_ONE_THREAD = ("fetch", "ml_fit", "publish", "write", "map_layer", "total")
 
 
 def _slower(figures: Figures) -> float:
@@ -24,25 +26,20 @@ def _slower(figures: Figures) -> float:
 
 
 def _both(figures: Figures) -> str:
-    return f"{figures['cold']['seconds']:.2f} s cold start, {figures['warm']['seconds']:.2f} s warm"
+    start = figures["warm"]["start"]
+    note = "" if start in ("warm", None) else f" (the start was {start})"
+    return f"{figures['cold']['seconds']:.2f} s cold start, {figures['warm']['seconds']:.2f} s warm{note}"
 
 
-def _modis(figures: Figures) -> Iterator[Row]:
-    yield "MODIS 1 km, plain", _both(figures["plain"]), "", None
-    for name, label in (("fine", "With 250 m and 500 m"), ("deflated", "Deflated 1 km")):
-        yield label, _both(figures[name]), "under 3.5 s", _slower(figures[name]) < 3.5
-    yield "All files deflated", _both(figures["deflated_fine"]), "", None
-    peak = max(figures[name]["peak_megabytes"] for name in ("fine", "deflated_fine"))
-    yield "Peak memory, all files", f"{peak:.0f} MB", "under 1500 MB", peak < 1500
-
-
-def _peer(figures: Figures) -> Iterator[Row]:
-    for name, side in figures.items():
-        ours, peer = (_slower(side["before"]) + _slower(side["after"])) / 2, side["peer"]
-        ratio = peer["seconds"] / ours
-        measured = f"{ratio:.0f} times: {ours:.2f} s against {peer['seconds']:.1f} s, {peer['peak_megabytes']:.0f} MB"
-        target = ("50 times", ratio >= 50) if name == "plain" else ("", None)
-        yield f"Against satpy and scikit-learn, {name}", measured, *target
+def _granules(figures: Figures) -> Iterator[Row]:
+    for label, ours in figures.items():
+        yield label, _both(ours), "", None
+        if peer := ours.get("peer"):
+            ratio, target = peer["seconds"] / _slower(ours), 6 if "deflated" in label else 10
+            measured = f"{ratio:.1f} times: it takes {peer['seconds']:.1f} s and {peer['peak_megabytes']:.0f} MB"
+            yield "  against satpy and scikit-learn", measured, f"{target} times", ratio >= target
+        peak = ours["peak_megabytes"]
+        yield "  peak memory", f"{peak:.0f} MB", "under 700 MB", peak < 700
 
 
 def _methods(figures: Figures) -> Iterator[Row]:
@@ -52,12 +49,11 @@ def _methods(figures: Figures) -> Iterator[Row]:
 
 
 def _long(figures: Figures) -> Iterator[Row]:
-    for name, sizes in figures.items():
-        one, ten = sizes["one"], sizes["ten"]
-        ratio = max(ten[start]["seconds"] / one[start]["seconds"] for start in ("cold", "warm"))
-        yield f"Ten times the rows, {name}", f"{ratio:.1f} times as long", "at most 11 times", ratio <= 11
-        grown, outputs = (ten[size] - one[size] for size in ("peak_megabytes", "output_megabytes"))
-        yield "", f"{grown:.0f} MB more", f"the outputs' {outputs:.0f} MB", grown <= outputs
+    one, ten = figures["one"], figures["ten"]
+    ratio = max(ten[start]["seconds"] / one[start]["seconds"] for start in ("cold", "warm"))
+    yield "Ten times the rows", f"{ratio:.1f} times as long", "at most 11 times", ratio <= 11
+    grown, outputs = (ten[size] - one[size] for size in ("peak_megabytes", "output_megabytes"))
+    yield "  peak memory", f"{grown:.0f} MB more", f"the outputs' {outputs:.0f} MB", grown <= outputs
 
 
 def _kernels(figures: Figures) -> Iterator[Row]:
@@ -76,27 +72,56 @@ def _commands(figures: Figures) -> Iterator[Row]:
 def _misr(figures: Figures) -> Iterator[Row]:
     for storage, unit in figures.items():
         measured = f"{unit['ratio']:.1f} times: {unit['seconds']:.3f} s against {unit['peer_seconds']:.2f} s"
-        yield f"MISR unit, {storage}", measured, f"{unit['target']} times", unit["ratio"] >= unit["target"]
+        yield f"MISR unit, {storage}", measured, "", None
 
 
-def _stream(figures: Figures) -> Iterator[Row]:
-    warm, cold = figures["first_chunk_seconds"], figures["cold_start_first_chunk_seconds"]
-    measured, target = f"{cold:.2f} s cold start, {warm:.2f} s warm", figures["first_chunk_target"]
-    yield "Arrival to first chunk", measured, f"under {target} s", max(warm, cold) < target
-    yield "Arrival to products message", f"{figures['product_seconds']:.2f} s", "", None
-    scaling, target = figures["scaling"], figures["scaling_target"]
-    yield "Two one-thread workers against one", f"{scaling:.2f} times", f"{target} times", scaling >= target
+def _latency(figures: Figures) -> Iterator[Row]:
+    for instrument, times in figures.items():
+        warm, cold = times["first_chunk_seconds"], times["cold_start_first_chunk_seconds"]
+        measured = f"{cold:.2f} s cold start, {warm:.2f} s warm"
+        yield f"Arrival to first chunk, {instrument.upper()}", measured, "under 0.25 s", max(warm, cold) < 0.25
+        yield "  to the products message", f"{times['product_seconds']:.2f} s", "", None
 
 
-_ROWS = {
-    "modis": _modis,
-    "peer": _peer,
+def _watched(figures: Figures) -> Iterator[Row]:
+    measured = f"{figures['seconds']:.1f} s for {figures['products']} products and {figures['site_answers']} answers"
+    yield f"A VIIRS pass of {figures['files']} watched files", measured, "under 12 s", figures["seconds"] < 12
+
+
+def _scaling(figures: Figures) -> Iterator[Row]:
+    yield (
+        "Two one-thread workers against one",
+        f"{figures['scaling']:.2f} times",
+        "1.7 times",
+        figures["scaling"] >= 1.7,
+    )
+
+
+def _grid(figures: Figures) -> Iterator[Row]:
+    for instrument, grid in figures.items():
+        ours, peer = grid["seconds"], grid["pyresample_seconds"]
+        yield f"A GeoTIFF of a {instrument} granule", f"{ours:.2f} s", "under 0.7 s", ours < 0.7
+        measured = f"{peer / ours:.1f} times: it takes {peer:.1f} s; {grid['agreement']:.1%} of cells agree"
+        yield "  against pyresample", measured, "", None
+
+
+def _sites(figures: Figures) -> Iterator[Row]:
+    yield f"{figures['sites']:,} sites", f"{figures['seconds']:.2f} s", "under 0.3 s", figures["seconds"] < 0.3
+    yield "  against a k-d tree", f"{figures['ratio']:.1f} times: it takes {figures['peer_seconds']:.2f} s", "", None
+
+
+_GRANULE_PARTS = ("modis", "viirs", "l1b", "ours", "fine")
+_ROWS = dict.fromkeys(_GRANULE_PARTS, _granules) | {
+    "latency": _latency,
+    "watched": _watched,
+    "scaling": _scaling,
+    "grid": _grid,
+    "sites": _sites,
     "methods": _methods,
     "long": _long,
     "kernels": _kernels,
     "commands": _commands,
     "misr": _misr,
-    "stream": _stream,
 }
 
 
@@ -107,8 +132,9 @@ def tables(results: dict[str, Figures], cores: int) -> Iterator[Table]:
             targets.add_row(*cells, {True: "met", False: "MISSED", None: ""}[met])
     if targets.rows:
         yield targets
-    if "modis" in results and "kernels" in results:
-        yield _stages(results["modis"]["plain"], results["kernels"], cores)
+    granules = {label: ours for part in _GRANULE_PARTS[:-1] for label, ours in results.get(part, {}).items()}
+    if granules:
+        yield _stages(granules, results.get("kernels"), cores)
     for lighting, climates in results.get("accuracy", {}).items():
         accuracy = Table(f"Simulated, by {lighting}", *climates)
         for name in climates["all"]:
@@ -116,16 +142,21 @@ def tables(results: dict[str, Figures], cores: int) -> Iterator[Table]:
         yield accuracy
 
 
-def _stages(plain: Figures, machine: Figures, cores: int) -> Table:
-    """A copy both reads and writes each byte, so memory moves twice the copy rate."""
-    floors = {
-        stage: size * machine["pixels"] / (2e9 * machine["copy_gigabytes_per_second"])
-        for stage, size in _STAGE_BYTES.items()
-    }
-    floors |= dict.fromkeys(("ml_early", "ml_assign"), machine["assign_seconds"])
-    table = Table("Stage, in wall seconds", "Cold start", "Warm start", "Floor")
-    for stage in plain["warm"]["stages"]:
-        threads = 1 if stage in ("fetch", "ml_fit", "publish", "write", "total") else cores
-        times = (f"{plain[start]['stages'][stage] / threads:.3f}" for start in ("cold", "warm"))
-        table.add_row(stage, *times, f"{floors[stage]:.3f}" if stage in floors else "")
+def _stages(granules: dict[str, Figures], machine: Figures | None, cores: int) -> Table:
+    floors = _floors(machine) if machine else {}
+    table = Table("Wall seconds, cold / warm", *granules, *(["MODIS floor"] if floors else []))
+    for stage in dict.fromkeys(stage for ours in granules.values() for stage in ours["warm"]["stages"]):
+        threads = 1 if stage in _ONE_THREAD else cores
+        cells = [
+            " / ".join(f"{ours[start]['stages'].get(stage, 0) / threads:.3f}" for start in ("cold", "warm"))
+            for ours in granules.values()
+        ]
+        table.add_row(stage, *cells, *([f"{floors[stage]:.3f}"] if stage in floors else []))
     return table
+
+
+def _floors(machine: Figures) -> dict[str, float]:
+    """A copy both reads and writes each byte, so memory moves twice the copy rate."""
+    rate = 2e9 * machine["copy_gigabytes_per_second"]
+    floors = {stage: size * machine["pixels"] / rate for stage, size in _STAGE_BYTES.items()}
+    return floors | dict.fromkeys(("ml_early", "ml_assign"), machine["assign_seconds"])

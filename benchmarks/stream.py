@@ -1,43 +1,89 @@
-"""The service on real Kafka: how soon the first chunk comes, and what a second worker adds.
-
-The granules are simulated, full size and uncompressed.
-"""
+"""The service on real Kafka, with simulated and uncompressed granules. Seconds are as a consumer sees them."""
 
 import asyncio
 import itertools
+import random
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from statistics import median
 from typing import Any
 
+import numpy as np
 from aiokafka.partitioner import DefaultPartitioner
 
+from benchmarks.granules import MODIS_SCANS
 from streamproc.messages import Arrival
 from streamproc.readers.geometry.regions import region_at
 from streamproc.service.kafka import clients
 from streamproc.simulate.modis import simulate_modis
+from streamproc.simulate.world.climates import CLIMATES
 from tests.granules import PLACES
-from tests.kafka import PATIENCE, Deployment, shared_broker
+from tests.kafka import PATIENCE, Deployment
 
-FIRST_CHUNK_TARGET = 0.5
-SCALING_TARGET = 1.7
-FULL_SCANS = 203
+_SITES = 100
 
 
-def measure(scans: int = FULL_SCANS, repeats: int = 7, backlog: int = 12) -> dict[str, Any]:
-    """Seconds are wall time, as a consumer of the topics sees them."""
-    with tempfile.TemporaryDirectory(prefix="streamproc-benchmark-") as scratch:
-        folder = Path(scratch)
-        passes = _passes(folder, scans)
-        return {
-            "broker": shared_broker().description,
-            "rows": 10 * scans,
-            **_latency(folder, passes, repeats),
-            **_scaling(folder, passes, backlog),
-        }
+def measure_latency(pairs: dict[str, list[list[str]]], root: Path, repeats: int) -> dict[str, Any]:
+    """For each instrument: the files of a first pass, which starts cold, and of a second, which is sent repeatedly."""
+    figures = {}
+    with tempfile.TemporaryDirectory() as scratch, Deployment(scratch, input_root=root) as deployment:
+        deployment.start_worker()
+        for instrument, (earlier, files) in pairs.items():
+            runs = []
+            for uris in [earlier, *[files] * repeats]:
+                runs.append(_stream(deployment, [Arrival(uris=uris, reprocess=True).to_bytes()]))
+                deployment.wait_idle()
+            first_chunks, products = zip(*runs[1:], strict=True)
+            figures[instrument] = {
+                "first_chunk_seconds": median(first_chunks),
+                "slowest_first_chunk_seconds": max(first_chunks),
+                "cold_start_first_chunk_seconds": runs[0][0],
+                "product_seconds": median(products),
+            }
+    return figures
+
+
+def measure_pass(earlier: list[Path], files: list[Path], root: Path) -> dict[str, Any]:
+    """From moving a pass's files into a watched folder, in no order, to the last product.
+
+    The worker has made the granule `earlier`. It writes netCDF, a picture and a GeoTIFF, and answers for some sites.
+    """
+    with tempfile.TemporaryDirectory(dir=root) as scratch:  # on the files' own disk, so that they can be linked
+        watched, staged, sites = Path(scratch, "in"), Path(scratch, "staged"), Path(scratch, "sites.csv")
+        watched.mkdir()
+        staged.mkdir()
+        latitude, longitude = CLIMATES["mixed"].centre
+        steps = np.random.default_rng(0).uniform(-1, 1, (_SITES, 2)) * (15, 10)
+        rows = (f"site {number},{latitude + north},{longitude + east}" for number, (north, east) in enumerate(steps))
+        sites.write_text("\n".join(["name,latitude,longitude", *rows]))
+
+        def drop(paths: list[Path]) -> tuple[float, float]:
+            for path in paths:
+                (staged / path.name).hardlink_to(path)
+
+            def move() -> None:
+                for path in random.Random(0).sample(paths, len(paths)):
+                    (staged / path.name).rename(watched / path.name)
+
+            return _stream(deployment, [], move, sum(path.name.startswith("GMTCO") for path in paths))
+
+        with Deployment(scratch, watch=watched, sites=sites, formats="netcdf,png,geotiff") as deployment:
+            deployment.start_worker()
+            drop(earlier)
+            deployment.wait_idle()
+            first_chunk, last_product = drop(files)
+            made = deployment.products()[1:]
+    return {
+        "files": len(files),
+        "products": len(made),
+        "site_answers": sum(len(notice.sites) for notice in made),
+        "first_chunk_seconds": first_chunk,
+        "seconds": last_product,
+        "stages": {stage: sum(notice.timings.get(stage, 0) for notice in made) for stage in made[0].timings},
+    }
 
 
 def _passes(folder: Path, scans: int) -> Iterator[bytes]:
@@ -61,26 +107,11 @@ def _place_that_splits() -> tuple[float, float]:
     return next(place for place in PLACES if len(partitions(place)) == 2)
 
 
-def _latency(folder: Path, passes: Iterator[bytes], repeats: int) -> dict[str, Any]:
-    with Deployment(folder) as deployment:
-        deployment.start_worker()
-        runs = []
-        for _ in range(repeats + 2):
-            runs.append(_stream(deployment, [next(passes)]))
-            deployment.wait_idle()
-    first_chunks, products = zip(*runs[2:], strict=True)  # each platform's first pass starts cold
-    return {
-        "first_chunk_seconds": median(first_chunks),
-        "slowest_first_chunk_seconds": max(first_chunks),
-        "cold_start_first_chunk_seconds": runs[0][0],
-        "first_chunk_target": FIRST_CHUNK_TARGET,
-        "product_seconds": median(products),
-    }
-
-
-def _scaling(folder: Path, passes: Iterator[bytes], backlog: int) -> dict[str, Any]:
+def measure_scaling(scans: int = MODIS_SCANS, backlog: int = 8) -> dict[str, Any]:
+    """A backlog of MODIS granules, for one worker of one thread and then for two."""
     seconds = []
-    with Deployment(folder, threads=1) as deployment:
+    with tempfile.TemporaryDirectory() as scratch, Deployment(scratch, threads=1) as deployment:
+        passes = _passes(Path(scratch), scans)
         for _ in range(2):
             deployment.start_worker()
             _stream(deployment, [next(passes), next(passes)])
@@ -90,12 +121,16 @@ def _scaling(folder: Path, passes: Iterator[bytes], backlog: int) -> dict[str, A
         "one_worker_seconds": seconds[0],
         "two_workers_seconds": seconds[1],
         "scaling": seconds[0] / seconds[1],
-        "scaling_target": SCALING_TARGET,
     }
 
 
-def _stream(deployment: Deployment, events: list[bytes]) -> tuple[float, float]:
-    """Seconds from just before the first event is sent to the first chunk, and to the last product."""
+def _stream(
+    deployment: Deployment, events: list[bytes], begin: Callable[[], None] = lambda: None, products: int = 0
+) -> tuple[float, float]:
+    """Seconds from calling `begin` and sending the events to the first chunk, and to the last of the `products`.
+
+    By default each event is expected to give one product.
+    """
     settings, names = deployment.settings, deployment.names
 
     async def streaming() -> tuple[float, float]:
@@ -107,9 +142,10 @@ def _stream(deployment: Deployment, events: list[bytes]) -> tuple[float, float]:
             await producer.partitions_for(names.granules)
             await asyncio.sleep(1)  # the consumer's first fetch is under way, and the worker is at rest
             began, first_chunk, made = time.perf_counter(), 0.0, set()
+            begin()
             for event in events:
                 await producer.send(names.granules, event)
-            while len(made) < len(events):
+            while len(made) < (products or len(events)):
                 record = await asyncio.wait_for(consumer.getone(), PATIENCE)
                 if record.topic == names.dead_letters:
                     raise RuntimeError(f"a dead letter: {record.value.decode()}")
