@@ -61,10 +61,13 @@ def test_a_full_disk_is_no_reason_not_to_start(disk):
 
 @pytest.mark.parametrize("formats", ["netcdf", "geotiff", "png"])
 def test_a_full_disk_is_named_as_the_cause(disk, formats):
-    # With labels and many attributes, HDF5 reads back what it wrote, and has a complaint of its own.
-    product = make_product(20, 30, ["cloudy", "class_centre"], attributes={f"a{n}": "x" * 50 for n in range(20)})
-    with filled(disk), pytest.raises(PassingFault, match=r"cannot be written: No space left on device$"):
-        write_product(product, Settings(out=str(disk), formats=formats))
+    # Whether HDF5 has a complaint of its own depends on how the file's header falls, so several are tried.
+    with filled(disk):
+        for count in range(0, 40, 2) if formats == "netcdf" else [0]:
+            attributes = {f"a{n}": "x" * 50 for n in range(count)}
+            product = make_product(20, 30, ["cloudy", "class_centre"], attributes=attributes)
+            with pytest.raises(PassingFault, match=r"cannot be written: No space left on device$"):
+                write_product(product, Settings(out=str(disk), formats=formats))
 
 
 def fill_the_disk_during_a_mod35_write(disk, out):
