@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NotRequired, Self
 
 import orjson
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
@@ -106,7 +106,7 @@ class SiteAnswer(TypedDict):
     cloud_fraction: _SiteFraction
     cloud_probability: _SiteProbability
     pixels: _SitePixels
-    partial: _SitePartial
+    partial: NotRequired[_SitePartial]
 
 
 class SiteReport(Message):

@@ -73,12 +73,12 @@ class Tally:
         An undetermined pixel makes its site partial, unless it is marked in `no_gap`.
         """
         latitude, longitude, probability = (
-            np.require(values, np.float32, "CW") for values in (latitude, longitude, probability)
+            np.require(values, np.float32, ["C", "W"]) for values in (latitude, longitude, probability)
         )
         tiles = kernels.tile_bounds(latitude, longitude)
         pairs = self._index.touching(tiles)
-        no_gap = np.zeros(cloudy.shape, np.bool_) if no_gap is None else np.require(no_gap, np.bool_, "CW")
-        image = latitude, longitude, np.require(cloudy, np.uint8, "CW"), probability, no_gap
+        no_gap = np.zeros(cloudy.shape, np.bool_) if no_gap is None else np.require(no_gap, np.bool_, ["C", "W"])
+        image = latitude, longitude, np.require(cloudy, np.uint8, ["C", "W"]), probability, no_gap
         kernels.add_pixels(pairs, tiles, image, row_start, self._rows, self._index.shapes, self._sums)
 
         ready = ~self._answered & self._sums[..., kernels.PIXELS].any(axis=1)

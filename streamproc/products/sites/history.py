@@ -69,7 +69,12 @@ class SiteHistory:
                 if (known.revision, known.finished_at) > made:
                     continue
                 entries.remove(known)
-            figures = answer["cloud_fraction"], answer["cloud_probability"], answer["pixels"], answer["partial"]
+            figures = (
+                answer["cloud_fraction"],
+                answer["cloud_probability"],
+                answer["pixels"],
+                answer.get("partial", False),
+            )
             seen = Observation(answer["time"], *figures, source[0], source[1], scene_id)
             insort(entries, _Entry(min(seen.time, notice.finished_at), seen, *made, span))
             del entries[:-depth]

@@ -8,7 +8,7 @@ from streamproc.text import plain
 _PART = r"(\d+(?:\.\d*)?|\.\d+)"
 _SEXAGESIMAL = re.compile(rf"""{_PART}(?:[ °º˚:]+{_PART}(?:[ '′:]+{_PART} *(?:"|'')?| *['′])?| *[°º˚])?""")
 _DECIMAL = re.compile(rf"{_PART}(e[-+]?\d+)?")
-_SIDES = {"latitude": "ns", "longitude": "ew"}
+_SIDES = {"latitude": ("n", "s"), "longitude": ("e", "w")}
 
 
 def degrees(cell: str, axis: str) -> float:

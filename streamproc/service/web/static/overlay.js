@@ -117,7 +117,7 @@ export function drawFootprint(context, view, scene, isOnTop) {
 
 export function drawSites(context, view, sites, label, chosen) {
   const shown = sites.map((site) => [site, view.toScreen(site.place)]).filter(([, point]) => view.holds(point));
-  const size = shown.length > 1500 ? 1.5 : shown.length > MOST_LABELS ? 3 : 5;
+  const size = shown.length > 1500 ? 0.8 : shown.length > MOST_LABELS ? 3 : 5;
   context.beginPath();
   for (const [site, [left, top]] of shown) {
     const reach = ((site.radius_km ?? 0) / EARTH_KM) * view.scale;

@@ -5,7 +5,7 @@ import { RADIANS, axesAt, clamp, degrees, dot, vector } from "./globe.js";
 const VERSION = 1, HEADER_BYTES = 52, MOST_KEPT = 100;
 export const CLEAR = 1;
 const DARKEST_CLOUD = 2, BRIGHTEST_CLOUD = 7;
-const FADED_AFTER_MS = 12 * 3600e3, FAINTEST = 0.35, NO_FADING_MS = 1200e3;
+const FADED_AFTER_MS = 12 * 3600e3, FAINTEST = 0.45, NO_FADING_MS = 1200e3;
 
 const fetched = new Map();
 
