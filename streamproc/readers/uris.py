@@ -46,6 +46,8 @@ def local_path(uri: str) -> Path:
 def normalise(uri: str) -> str:
     """One spelling for a file, which means the same in any process, working folder and locale."""
     if is_s3(uri):
+        if re.search("[\ud800-\udfff]", uri):
+            raise InputError(ascii(uri), "is not UTF-8 text, which the key of an object must be")
         return f"s3://{uri[5:]}"
     path = local_path(uri)
     try:

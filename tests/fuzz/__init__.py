@@ -1,0 +1,1 @@
+"""Fuzzing of the parsers that we wrote. Run it with `python -m tests.fuzz`."""
