@@ -50,8 +50,8 @@ def test_non_convex_classes_defeat_maximum_likelihood_and_not_lroi(seed):
     (train, labels), (test, truth) = spiral_classes(seed), spiral_classes(seed + 100)
     classes = lroi.largest_class(lroi.Lroi(train, labels, lroi.DEFAULT_RADIUS).fractions(test))
     gaussians = QuadraticDiscriminantAnalysis(priors=[1 / 3] * 3).fit(train.T, labels)
-    assert np.mean(classes != truth) < 0.05
-    assert np.mean(gaussians.predict(test.T) != truth) > 0.4
+    assert np.mean(classes != truth) < 0.002
+    assert 0.63 < np.mean(gaussians.predict(test.T) != truth) < 0.65
 
 
 def test_the_grid_is_held_to_the_exact_method():

@@ -13,6 +13,7 @@ from streamproc.instruments.identify import identify
 from streamproc.instruments.modis.granule import open_granule
 from streamproc.settings import Settings
 from streamproc.simulate.modis import simulate_modis
+from tests.figures import documented
 from tests.pipelines.imager.written import written
 
 TROPICS = {"scans": 12, "columns": 250, "climate": "tropical"}
@@ -78,8 +79,15 @@ def test_an_lroi_set_from_terra_classifies_aqua(tmp_path, earlier, later):
     by_table = written(later.files, tmp_path / "table", methods="lroi", lroi_file=table, lroi_radius=report["radius"])
     assert by_set.lroi_class.radius == report["radius"] and by_set.lroi_trained_on.startswith("set.csv")
     assert np.mean(by_set.lroi_class.values == by_table.lroi_class.values) > 0.999
-    error, of_always_clear = (np.mean(classes != phases(later)) for classes in (by_set.lroi_class.values, 0))
-    assert error < 0.6 * of_always_clear and error == pytest.approx(report["held_out_error"], abs=0.1)
+    classes, truth = by_set.lroi_class.values, phases(later)
+    errors = {
+        "In the other half of the table (`held_out_error`)": report["held_out_error"],
+        "In the later pass": np.mean(classes != truth),
+        "In the later pass, counting only clear against cloudy": np.mean((classes > 0) != (truth > 0)),
+        "In the later pass, if every pixel is called clear": np.mean(truth != 0),
+    }
+    for row, error in errors.items():
+        assert [100 * error] == pytest.approx(documented("lroi.md", row), abs=1), row
 
 
 def test_lroi_says_what_it_was_trained_on_and_what_a_table_lacks(tmp_path, earlier, later):

@@ -66,7 +66,7 @@ class Cases:
         self._plain = self.simulate("plain", scans=6, columns=80, platform="Aqua", fine=True, announce=["l1b", "geo"])
 
     def simulate(self, name, announce=None, **choices):
-        simulated = simulate_modis(self.root / name, start_time=next(self._times), naming="imapp", **choices)
+        simulated = simulate_modis(self.root / name, naming="imapp", **{"start_time": next(self._times)} | choices)
         self.truth[name] = simulated.truth
         self.uris += [simulated.files[kind] for kind in announce or simulated.files]
         return simulated.files
@@ -165,7 +165,9 @@ def add_file_cases(cases):
     for day, names in enumerate(STATION_NAMES, 100):
         for path, name, case in zip(cases.copy(f"name-{day}").values(), names, (str.upper, str.lower), strict=True):
             cases.rename(path, case(name.replace("17299", f"17{day}")))
-    unknown = cases.simulate("unknown-name", scans=6, columns=80, platform="Aqua")
+    unknown = cases.simulate(
+        "unknown-name", scans=6, columns=80, platform="Aqua", start_time=START + timedelta(minutes=30)
+    )
     cases.rename(unknown["l1b"], "..$(pass) <b>%s.dat")
 
     for suffix, pack in {".gz": gzip.compress, ".bz2": bz2.compress}.items():

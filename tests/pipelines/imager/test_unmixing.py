@@ -7,6 +7,7 @@ import pytest
 from scipy.ndimage import binary_dilation
 
 from streamproc.simulate.modis import simulate_modis
+from tests.figures import documented
 from tests.pipelines.imager.running import classified
 from tests.readers.surface.test_land_cover import write_tile
 
@@ -35,22 +36,19 @@ def pixels(tmp_path_factory):
     return SimpleNamespace(**{name: np.concatenate([s[name] for s in scenes], axis=-1) for name in scenes[0]})
 
 
-@pytest.mark.parametrize("place", ["coasts", "towns", "margins"])
-def test_it_raises_fewer_false_clouds_than_one_surface_per_pixel(pixels, place):
-    clear = getattr(pixels, place) & ~pixels.cloudy
-    one_surface, blended = pixels.masks[:, clear].sum(axis=1)
-    assert one_surface > 500 and blended < 0.9 * one_surface
-
-
-def test_it_misses_no_more_cloud_there_or_overall(pixels):
-    for where in (pixels.coasts | pixels.towns | pixels.margins, True):
-        one_surface, blended = np.sum(~pixels.masks[:, where & pixels.cloudy], axis=1)
-        assert blended <= one_surface
+@pytest.mark.parametrize("place", ["Coasts", "Towns", "Desert margins", "Whole scenes"])
+def test_in_each_place_it_raises_fewer_false_clouds_and_misses_no_more_as_documented(pixels, place):
+    where = {"Coasts": pixels.coasts, "Towns": pixels.towns, "Desert margins": pixels.margins}.get(place, True)
+    false = 100 * pixels.masks[:, where & ~pixels.cloudy].mean(axis=1)
+    missed = 100 * (~pixels.masks[:, where & pixels.cloudy]).mean(axis=1)
+    assert [*false, *missed] == pytest.approx(documented("unmixing.md", place), abs=0.3)
+    assert false[1] < 0.8 * false[0]
+    assert missed[1] < missed[0] + 0.1
 
 
 def test_shares_are_near_the_truth(pixels):
-    assert pixels.share_error[:, pixels.spotless].mean(axis=1).max() < 0.08
-    assert pixels.share_error[0, pixels.spotless & pixels.coasts].mean() < 0.15
+    assert pixels.share_error[:, pixels.spotless].mean(axis=1).max() < 0.04
+    assert pixels.share_error[0, pixels.spotless & pixels.coasts].mean() < 0.06
 
 
 def test_under_cloud_the_shares_are_those_of_the_users_tiles(tmp_path):
