@@ -10,6 +10,8 @@ COPY streamproc streamproc
 RUN /opt/streamproc/bin/pip install --no-cache-dir --no-deps .
 
 FROM --platform=linux/amd64 python:3.11-slim
+# rasterio's GDAL needs it.
+RUN apt-get update && apt-get install --yes --no-install-recommends libexpat1 && rm -rf /var/lib/apt/lists/*
 RUN useradd --uid 10001 --user-group --home-dir /var/lib/streamproc streamproc \
     && install --directory --owner streamproc --group streamproc \
         /var/lib/streamproc /var/cache/streamproc /data/incoming /data/products

@@ -83,6 +83,26 @@ def changes(products, state):
         yield "a scene has changed the state under two keys"
 
 
+def background(products, versions):
+    """`versions` holds every record ever written, in order: its key, its pass's time, and the times that it holds.
+
+    A cell keeps only its latest passes, so each version is held against the one before it.
+    """
+    passes = {p.start_time: p.scene_id for p in products if p.instrument != "misr"}
+    latest, writers = {}, defaultdict(set)
+    for key, time, held in versions:
+        name, (time_before, before) = passes.get(time, time), latest.get(key, (None, set()))
+        if held - before - {time} or max(held) < max([time, *before]):
+            yield f"{key}: {name} was stored over a later version, or was left out"
+        elif time == time_before and held != before:
+            yield f"{key}: {name} changed it twice"
+        latest[key] = time, held
+        writers[time].add(key.rpartition("/")[2])
+    for time in sorted(passes.keys() | writers.keys()):
+        if len(writers[time]) != (time in passes):
+            yield f"{passes.get(time, time)}: {len(writers[time])} writers have put it in the background"
+
+
 def resumptions(resumed):
     for fault, seconds in resumed.items():
         if max(seconds) > RESUME_SECONDS:

@@ -5,6 +5,7 @@ import time
 import traceback
 from collections import Counter
 from contextlib import ExitStack
+from datetime import datetime
 from random import Random
 
 import orjson
@@ -17,6 +18,8 @@ from benchmarks.campaign.faults import FAULTS, Stage, draw_faults
 from benchmarks.campaign.fleet import Fleet
 from benchmarks.campaign.scenes import simulate_contents, write_sites
 from benchmarks.campaign.traffic import JUNK, Traffic
+from streamproc.pipelines.imager.tiles import observation_times
+from streamproc.pipelines.state import StateRecord
 from tests.kafka import Deployment
 
 _SETTINGS = {
@@ -100,17 +103,24 @@ def _set_up(stack, folder, random):
     return Stage(cluster, bucket, disk, fleet, Traffic(deployment, bucket, random))
 
 
+def _version(record):
+    tile = StateRecord.from_bytes(record.value, record.topic)
+    return tile.key, datetime.fromisoformat(tile.memory["time"]), set(observation_times(tile))
+
+
 def _audit(stage):
     deployment, traffic, footprints = stage.deployment, stage.traffic, stage.fleet.footprints
     products, letters = deployment.products(), deployment.dead_letters()
     events = deployment.records(deployment.names.granules)
     junk = sum(event.value in JUNK for event in events)  # counted here, since a retried send can double one
     answers = [orjson.loads(record.value) for record in deployment.records(deployment.names.sites)]
+    tiles = list(map(_version, deployment.records(deployment.names.background_changelog)))
     problems = [
         *audit.endings(traffic.sent, junk, products, letters),
         *audit.masks(products, deployment.chunks()),
         *audit.maps_and_sites(products, {(answer["scene_id"], answer["name"]) for answer in answers}),
         *audit.changes(products, deployment.state()),
+        *audit.background(products, tiles),
         *audit.resumptions(stage.resumed),
         *audit.growth(footprints),
     ]
@@ -127,6 +137,7 @@ def _audit(stage):
         "repeated_notices": len(products) - len(versions),
         "dead_letters": len(letters),
         "site_answers": len(answers),
+        "background_versions": len(tiles),
         "most_seconds_to_resume": {fault: round(max(seconds), 1) for fault, seconds in stage.resumed.items()},
         "megabytes_and_descriptors_early_and_late": [
             [round(memory / 1e6), descriptors] for memory, descriptors in (footprints and audit.quarters(footprints))

@@ -56,6 +56,19 @@ def test_the_audit_notices_a_stray_change_of_state_a_slow_return_and_a_leak():
     ]
 
 
+def test_the_audit_notices_a_pass_that_the_background_lost_or_took_twice():
+    products = [SimpleNamespace(start_time=time, scene_id=f"pass {time}", instrument="modis") for time in (1, 2, 3)]
+    sound = [("t/0", 1, {1}), ("t/0", 1, {1}), ("t/0", 3, {3}), ("t/0", 2, {3})]
+    assert not list(audit.background(products, sound))
+    assert list(audit.background(products, [*sound[:3], ("t/0", 3, {3, 1}), ("t/1", 3, {3})])) == [
+        "t/0: pass 3 was stored over a later version, or was left out",
+        "pass 2: 0 writers have put it in the background",
+        "pass 3: 2 writers have put it in the background",
+    ]
+    twice = [("t/0", 1, {1}), ("t/0", 2, {1, 2}), ("t/0", 3, {1, 2, 3}), ("t/0", 3, {2, 3})]
+    assert list(audit.background(products, twice)) == ["t/0: pass 3 changed it twice"]
+
+
 def test_the_onlooker_notices_half_a_file(tmp_path):
     halves = {"half.json": b'{"type": ', "half.nc": b"\x89HDF\r\n\x1a\n", "half.tif": b"II*\0"}
     with Onlooker(tmp_path) as onlooker:
