@@ -11,6 +11,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
+import h5py
 import numpy as np
 from aiokafka.partitioner import DefaultPartitioner
 
@@ -19,11 +20,10 @@ from streamproc.messages import Arrival
 from streamproc.readers.geometry.regions import region_at
 from streamproc.service.kafka import clients
 from streamproc.simulate.modis import simulate_modis
-from streamproc.simulate.world.climates import CLIMATES
 from tests.granules import PLACES
 from tests.kafka import PATIENCE, Deployment
 
-_SITES = 100
+_SITES_A_GRANULE = 15
 
 
 def measure_latency(pairs: dict[str, list[list[str]]], root: Path, repeats: int) -> dict[str, Any]:
@@ -55,9 +55,7 @@ def measure_pass(earlier: list[Path], files: list[Path], root: Path) -> dict[str
         watched, staged, sites = Path(scratch, "in"), Path(scratch, "staged"), Path(scratch, "sites.csv")
         watched.mkdir()
         staged.mkdir()
-        latitude, longitude = CLIMATES["mixed"].centre
-        steps = np.random.default_rng(0).uniform(-1, 1, (_SITES, 2)) * (15, 10)
-        rows = (f"site {number},{latitude + north},{longitude + east}" for number, (north, east) in enumerate(steps))
+        rows = (f"site {number},{latitude},{longitude}" for number, (latitude, longitude) in enumerate(_places(files)))
         sites.write_text("\n".join(["name,latitude,longitude", *rows]))
 
         def drop(paths: list[Path]) -> tuple[float, float]:
@@ -84,6 +82,15 @@ def measure_pass(earlier: list[Path], files: list[Path], root: Path) -> dict[str
         "seconds": last_product,
         "stages": {stage: sum(notice.timings.get(stage, 0) for notice in made) for stage in made[0].timings},
     }
+
+
+def _places(files: list[Path]) -> Iterator[tuple[float, float]]:
+    """Some of the positions in each granule."""
+    for path in (path for path in files if path.name.startswith("GMTCO")):
+        with h5py.File(path) as file:
+            fields = [file[f"All_Data/VIIRS-MOD-GEO-TC_All/{name}"][:].ravel() for name in ("Latitude", "Longitude")]
+        for pixel in np.random.default_rng(0).integers(fields[0].size, size=_SITES_A_GRANULE):
+            yield fields[0][pixel], fields[1][pixel]
 
 
 def _passes(folder: Path, scans: int) -> Iterator[bytes]:

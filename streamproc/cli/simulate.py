@@ -1,6 +1,6 @@
 """`streamproc simulate`: granules in the real formats, with known truth."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -84,8 +84,9 @@ def simulate(instrument: str, out: Path, passes: int, **options: Any) -> None:
     from streamproc.simulate.truth import write_truth
 
     given = _options_of(instrument, options)
+    writers: dict[str, Callable[..., Iterator[Written]]] = {"modis": _modis, "viirs": _viirs, "misr": _misr}
     try:
-        for files, name, truth in {"modis": _modis, "viirs": _viirs, "misr": _misr}[instrument](out, passes, **given):
+        for files, name, truth in writers[instrument](out, passes, **given):
             for file in files:
                 click.echo(bytes(file))
             write_truth(out / "truth" / f"{name}.nc", truth)

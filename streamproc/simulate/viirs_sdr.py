@@ -21,7 +21,7 @@ from streamproc.instruments.viirs.geolocation import QUANTITIES
 from streamproc.simulate.viirs_scans import SOLAR_BANDS, Scans, to_counts
 
 # Scale and offset. M13 has none: it is stored as floating-point numbers.
-_FACTORS = dict.fromkeys(SOLAR_BANDS, (2.4417415e-05, 0.0)) | {
+_FACTORS: dict[str, tuple[float, float]] = dict.fromkeys(SOLAR_BANDS, (2.4417415e-05, 0.0)) | {
     "M12": (0.002518046, 203.0), "M14": (0.0037389167, 120.0), "M15": (0.004120439, 111.0), "M16": (0.004257787, 103.0),
 }  # fmt: skip
 _MISSING, _ABSENT = 65534, 65529
@@ -96,7 +96,7 @@ def _band(scans: Scans, band: str, rows: int) -> dict[str, NDArray[Any]]:
     if band in SOLAR_BANDS:
         sun = np.cos(np.radians(scans.geometry["solar_zenith"]))
         values = np.where(sun <= 0, 0, values / np.maximum(sun, 1e-3))
-    counts = to_counts(values, *factors, LARGEST_COUNT, _MISSING)
+    counts = to_counts(values, factors[0], factors[1], LARGEST_COUNT, _MISSING)
     counts[scans.trimmed] = TRIMMED_ON_BOARD
     if band in SOLAR_BANDS and scans.light == "Night":
         counts[:], factors = _ABSENT, (_AS_FLOAT[_ABSENT], _AS_FLOAT[_ABSENT])

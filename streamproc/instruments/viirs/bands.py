@@ -41,7 +41,8 @@ class Band:
         self._table: Field | None = None
         self._scalings = [Scaling(0, part.shape[0], 1, 0)]
         # Sunlit air is never black, and nothing is as cold as a count of 0. Beyond 1 um the sea can be black.
-        self._least: float = 0 if self.is_solar and WAVELENGTHS[self.role] > 1 else 1
+        self.may_be_black = self.is_solar and WAVELENGTHS[self.role] > 1
+        self._least: float = 0 if self.may_be_black else 1
         self._most: float = LARGEST_COUNT
         kind = self.reader.dtype
         if kind not in (np.uint16, np.uint32, np.float32):
@@ -67,8 +68,8 @@ class Band:
         for first, stop, scale, offset in self._scalings:
             rows = slice(max(first - start, 0), max(stop - start, 0))
             if len(out[rows]):
-                factors = map(np.float32, (scale, offset, self._least, self._most))
-                scale_counts(counts[rows], *factors, gain[rows], out[rows])
+                least, most = np.float32(self._least), np.float32(self._most)
+                scale_counts(counts[rows], np.float32(scale), np.float32(offset), least, most, gain[rows], out[rows])
 
     def restore_saturated(self, counts: NDArray[Any], start: int) -> None:
         """A saturated pixel can read 0 or "out of range", and only its flags tell. Give it the largest count."""

@@ -134,7 +134,7 @@ def _l1b_parts(file: OpenFile) -> Iterator[Part]:
 
 
 def _shape(file: OpenFile, name: str, image: h5py.Dataset) -> tuple[int, int]:
-    shape = image.shape or ()
+    shape: tuple[int, ...] = image.shape or ()
     if len(shape) != 2 or min(shape) < 1:
         raise InputError(file.name, f"{part_in_words(name)} is not an image")
     if shape[0] > MOST_ROWS or shape[1] > COLUMNS:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.algorithms.swath import DAY_ZENITH_LIMIT, ROLES, Swath
+from streamproc.algorithms.swath import DAY_ZENITH_LIMIT, ROLE_INDEX, ROLES, Swath
 from streamproc.errors import InputError
 from streamproc.instruments.granule import Granule
 from streamproc.instruments.viirs.bands import Band
@@ -84,14 +84,20 @@ class ViirsGranule(Granule):
             sun = np.where(day, sun, np.float32(np.nan))
         trimmed, runs, first, last = self._bow_tie(start, stop)
         bands = np.empty((len(ROLES), stop - start, self.columns), np.float32)
-        for role, out in zip(ROLES, bands, strict=True):
-            if (band := needed.get(role)) is None:
-                out.fill(np.nan)
-                continue
-            counts = band.reader.read(first, last)
-            band.restore_saturated(counts, first)
-            copy_runs(counts.view(np.uint8), counts.itemsize, runs)
-            band.calibrate(counts[start - first : stop - first], start, sun if band.is_solar else one, out)
+        for role in set(ROLES) - needed.keys():
+            bands[ROLE_INDEX[role]].fill(np.nan)
+        unseen = None
+        for role, band in needed.items():  # M15 comes first
+            stored, out = band.reader.read(first, last), bands[ROLE_INDEX[role]]
+            band.restore_saturated(stored, first)
+            copy_runs(stored.view(np.uint8), stored.itemsize, runs)
+            counts = stored[start - first : stop - first]
+            band.calibrate(counts, start, sun if band.is_solar else one, out)
+            if band is self._needed and (missing := np.isnan(out)).any():
+                unseen = missing
+            elif unseen is not None and band.may_be_black:
+                # Where M15 saw nothing either, a count of zero is fill and not black sea.
+                np.copyto(out, np.float32(np.nan), where=unseen & (counts == 0))
         return Swath(self.platform, bands, **vars(geometry), trimmed=trimmed)
 
     def _bow_tie(self, start: int, stop: int) -> tuple[NDArray[np.bool_], NDArray[np.int32], int, int]:

@@ -153,6 +153,14 @@ def test_every_fill_code_is_missing_and_a_saturated_pixel_is_not(tmp_path):
     np.testing.assert_allclose(swath.band("r066")[7, :3], 1.6, atol=0.001)
 
 
+def test_a_count_of_zero_is_black_sea_only_where_m15_has_a_measurement(tmp_path):
+    files = sdr(tmp_path)
+    with edited(files["M10"]) as dark, edited(files["M15"]) as window:
+        dark["Reflectance"][6, :3] = 0, 0, 100
+        window["BrightnessTemperature"][6, 1:3] = 0
+    np.testing.assert_allclose(read(files.values()).band("r164")[6, :3], [0, np.nan, 0.00244], atol=1e-5)
+
+
 def test_terrain_corrected_positions_are_preferred_and_the_geoid_is_no_terrain(tmp_path):
     corrected, plain = sdr(tmp_path)["geo"], sdr(tmp_path, geolocation="GMODO")
     assert np.isnan(read(plain.values()).height).all()

@@ -55,6 +55,10 @@ def test_real_values_survive_both_layouts_and_give_one_sensible_mask(real_data, 
         assert_measures(read(files.values()), scans, kelvin=0.5)
         masks.append(cloudy(files.values(), tmp_path / "out"))
     assert np.mean(masks[0] == masks[1]) > 0.98
+    # Past the swath's edge the strips hold counts of zero, even in the bands where zero can be a measurement.
+    unmeasured = np.isnan(scans.bands["M15"])
+    assert unmeasured.any()
+    assert all((mask[unmeasured] == 255).all() for mask in masks)
     # Neither strip has ground that is anywhere near this cold.
     assert (masks[0][scans.bands["M15"] < 260] == 1).mean() > 0.99
     if name == DAY:
