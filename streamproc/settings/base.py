@@ -42,7 +42,7 @@ class SettingsGroup(BaseSettings):
     )
 
     @classmethod
-    def settings_customise_sources(cls, settings_cls: Any, *_: Any, **sources: Any) -> tuple[Any, ...]:  # type: ignore[override]
+    def settings_customise_sources(cls, settings_cls: Any, *_: Any, **sources: Any) -> tuple[Any, ...]:
         def variables() -> dict[str, Any]:
             found = sources["env_settings"]()
             return {name: value for name, value in found.items() if not is_service_address(name, value)}

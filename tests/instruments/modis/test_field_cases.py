@@ -12,6 +12,8 @@ from pyhdf.SD import SD
 
 from streamproc.algorithms.ml.classes import SceneType
 from streamproc.products.maps.footprint import bounding_box
+from streamproc.readers.geometry.sphere import sun_angles
+from streamproc.readers.hdf4.file import open_sd
 from streamproc.simulate.modis import simulate_modis
 from tests.instruments.batch import classify, variable
 from tests.instruments.modis.samples import (
@@ -125,8 +127,20 @@ def add_radiance_cases(cases):
 
     for name, (bands, angles) in THINNED.items():
         l1b = cases.copy(name, ["l1b"])["l1b"]
+        stamp = l1b.name[3:13] if angles else f"{time_of_same_sun(l1b):%y%j.%H%M}"
         thin(l1b, bands.split(), ["Latitude", "Longitude", *angles])
-        cases.rename(l1b, f"thin_MYD021KM.A20{l1b.name[3:13]}.061.2017299201813.NRT.hdf")
+        cases.rename(l1b, f"thin_MYD021KM.A20{stamp}.061.2017299201813.NRT.hdf")
+
+
+def time_of_same_sun(l1b):
+    """The latest hour before START when the real sun stood as high as the simulated one, which ignores the clock."""
+    with open_sd(l1b) as sd:
+        latitude, longitude, zenith = (
+            sd.select(name).get().mean() for name in ("Latitude", "Longitude", "SolarZenith")
+        )
+    hours = -np.arange(24.0, 24 * 180)
+    real = sun_angles(latitude, longitude, START, 3600 * hours)[0]
+    return START + timedelta(hours=hours[np.abs(real - zenith / 100) < 1][0])
 
 
 def thick_cloud(cases):
