@@ -17,6 +17,7 @@ from tests.granules import FIRST_START, PLACES, Granule, table_with_no_dip
 # The imagers pass over the same places, so that several writers share each tile of the background.
 GROUNDS = 3
 _MISR_PATH, _MISR_ORBIT = 26, 13490
+_POSITIONS = "latitude longitude"
 
 
 def start_of(number):
@@ -118,7 +119,9 @@ def _cf_file(ground):
 
     put("latitude", PLACES[ground][0] - 0.01 * down, standard_name="latitude", units="degrees_north")
     put("longitude", PLACES[ground][1] + 0.01 * across, standard_name="longitude", units="degrees_east")
-    shared = {"sensor": "avhrr-3", "platform_name": "Metop-B", "coordinates": "latitude longitude", "units": "K"}
+    # Always night: under a low sun, thermal bands alone teach the background nothing.
+    put("solar_zenith_angle", 120, standard_name="solar_zenith_angle", units="degrees", coordinates=_POSITIONS)
+    shared = {"sensor": "avhrr-3", "platform_name": "Metop-B", "coordinates": _POSITIONS, "units": "K"}
     shared |= {"standard_name": "toa_brightness_temperature", "calibration": "brightness_temperature"}
     put("CHANNEL_4", kelvin, wavelength=[10.3, 10.8, 11.3], **shared)
     put("CHANNEL_5", kelvin - 0.5, wavelength=[11.5, 12.0, 12.5], **shared)
