@@ -13,6 +13,7 @@ from streamproc.chunks import assemble_mask
 RESUME_SECONDS = 60
 _MEMORY_GROWTH = 1.10
 _DESCRIPTOR_GROWTH = 8  # a client keeps a connection to each broker that it has lately needed
+_OVERCAST = 0.9  # such a pass may have seen no ground
 _FEWEST_FOOTPRINTS = 12
 
 
@@ -89,6 +90,7 @@ def background(products, versions):
     A cell keeps only its latest passes, so each version is held against the one before it.
     """
     passes = {p.start_time: p.scene_id for p in products if p.instrument != "misr"}
+    overcast = {p.start_time for p in products if (p.cloud_fraction or 0) > _OVERCAST}
     latest, writers = {}, defaultdict(set)
     for key, time, held in versions:
         name, (time_before, before) = passes.get(time, time), latest.get(key, (None, set()))
@@ -99,7 +101,7 @@ def background(products, versions):
         latest[key] = time, held
         writers[time].add(key.rpartition("/")[2])
     for time in sorted(passes.keys() | writers.keys()):
-        if len(writers[time]) != (time in passes):
+        if len(writers[time]) != (time in passes) and (writers[time] or time not in overcast):
             yield f"{passes.get(time, time)}: {len(writers[time])} writers have put it in the background"
 
 

@@ -57,7 +57,10 @@ def test_the_audit_notices_a_stray_change_of_state_a_slow_return_and_a_leak():
 
 
 def test_the_audit_notices_a_pass_that_the_background_lost_or_took_twice():
-    products = [SimpleNamespace(start_time=time, scene_id=f"pass {time}", instrument="modis") for time in (1, 2, 3)]
+    products = [
+        SimpleNamespace(start_time=time, scene_id=f"pass {time}", instrument="modis", cloud_fraction=0.3)
+        for time in (1, 2, 3)
+    ]
     sound = [("t/0", 1, {1}), ("t/0", 1, {1}), ("t/0", 3, {3}), ("t/0", 2, {3})]
     assert not list(audit.background(products, sound))
     assert list(audit.background(products, [*sound[:3], ("t/0", 3, {3, 1}), ("t/1", 3, {3})])) == [
