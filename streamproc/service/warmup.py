@@ -123,4 +123,4 @@ def _misr(folder: Path) -> list[Path]:
 
 
 if __name__ == "__main__":
-    warm_kernels(Settings(methods=("all",), formats=("netcdf", "png", "mod35", "geotiff")))
+    warm_kernels(Settings(methods=("all",), formats=("netcdf", "png", "mod35", "geotiff"), sites=Path("sites.csv")))

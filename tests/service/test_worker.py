@@ -12,6 +12,7 @@ import pytest
 
 from benchmarks.campaign.disk import SizeLimit
 from streamproc.chunks import assemble_mask
+from streamproc.simulate.modis import simulate_modis
 from tests.kafka import wait_until
 from tests.unruly import RENAMING
 
@@ -78,12 +79,11 @@ def test_the_next_pass_starts_warm_and_the_metrics_follow(station):
 
 
 def test_a_mod35_file_that_comes_along_is_scored_in_the_metrics(station, tmp_path):
-    granule = station.granule()
-    arguments = "--out", tmp_path, "--methods", "thresholds", "--formats", "mod35"
-    mod35 = shutil.copy(
-        json.loads(station.run("classify", *granule.files, *arguments).stdout)["path"], granule.l1b.parent
-    )
-    station.submit(*granule.files, mod35)
+    # Not `station.granule`, whose renamed files would disagree with the MOD35 file about their start.
+    files = list(simulate_modis(station.folder / "with-mod35", scans=2, columns=60).files.values())
+    arguments = "--out", tmp_path, "--methods", "thresholds", "--formats", "mod35", "--mod35-levels", "thresholds"
+    mod35 = shutil.copy(json.loads(station.run("classify", *files, *arguments).stdout)["path"], files[0].parent)
+    station.submit(*files, mod35)
 
     (product,) = station.products(1)
     station.wait_idle()
