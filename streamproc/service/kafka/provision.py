@@ -85,7 +85,7 @@ def _configs(names: Topics) -> dict[str, dict[str, str]]:
 async def _create(admin: AIOKafkaAdminClient, new: Configs, count: int, brokers: int, settings: KafkaSettings) -> None:
     """Three replicas are asked for first: a cluster lists only the brokers that are up, but may use the others."""
     names = topics(settings)
-    in_order = names.products, names.dead_letters, names.bookmarks
+    in_order = names.products, names.sites, names.dead_letters, names.bookmarks
     choices = [settings.replication] if settings.replication else [FULL_REPLICATION, min(FULL_REPLICATION, brokers)]
     for replicas in choices:
         if settings.min_insync_replicas > replicas:

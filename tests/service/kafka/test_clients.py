@@ -179,7 +179,7 @@ def test_the_background_need_not_line_up_and_sites_is_made_only_when_asked_for(t
     deployment = Deployment(tmp_path, sites=tmp_path / "sites.csv")
     with_admin(deployment, lambda admin: admin.create_topics([NewTopic(deployment.names.background_changelog, 5, 1)]))
     deployment.create_topics()
-    assert len(clients.run_client(clients.partitions_of(deployment.settings, [deployment.names.sites]))) == 2
+    assert len(clients.run_client(clients.partitions_of(deployment.settings, [deployment.names.sites]))) == 1
 
 
 def test_topics_that_would_lose_data_are_named_at_the_start(tmp_path, caplog):
@@ -218,7 +218,9 @@ def test_a_first_start_with_brokers_away_warns_of_short_replication(tmp_path, ca
 def test_a_notice_with_ten_thousand_sites_fits_a_topic_of_one_megabyte(tmp_path):
     deployment = Deployment(tmp_path)
     names = deployment.names
-    with_admin(deployment, lambda admin: admin.create_topics([NewTopic(names.products, 1, 1)]))
+    with_admin(
+        deployment, lambda admin: admin.create_topics([NewTopic(names.products, 1, 1), NewTopic(names.sites, 3, 1)])
+    )
     clients.run_client(provision.create_topics(deployment.settings, only=[names.products, names.sites]))
     answers = [
         {"name": f"Site {n}", "time": "2024-06-01T10:00:00Z", "cloud_fraction": n / 7, "cloud_probability": n / 11}
