@@ -41,7 +41,7 @@ spec:
         - name: streamproc
           args: [run]
           resources: # measured: see docs/operations.md
-            requests: {cpu: "2", memory: 1Gi}
+            requests: {cpu: "2", memory: 1536Mi}
             limits: {memory: 3Gi}
           volumeMounts:
             - {name: products, mountPath: /data/products}

@@ -24,7 +24,7 @@ LARGEST_BATCH = 32 << 20
 _STAND_IN = "streamproc-too-large"
 _HEAD = 1024
 _LENGTH_END, _MAGIC, _CODEC = 12, 16, 22  # places in a batch's header
-_CUT_SHORT = (EOFError, IndexError, OSError, isal_zlib.error, cramjam.DecompressionError)
+_CUT_SHORT: tuple[Any, ...] = (EOFError, IndexError, OSError, isal_zlib.error, cramjam.DecompressionError)
 
 
 def refuse_stand_in(message: Any) -> None:
