@@ -1,11 +1,9 @@
 """Positions, angles and terrain of VIIRS pixels."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
-from numpy.typing import NDArray
 
 from streamproc.algorithms.swath import NO_LAND_SEA
 from streamproc.errors import InputError, in_words
@@ -41,19 +39,6 @@ _NEEDED = ("latitude", "longitude", "solar_zenith")
 _PLACES = (0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8, 0.1, 0.9, 0.0, 0.999)
 
 
-@dataclass(frozen=True)
-class Geometry:
-    """The fields of the same names in `Swath`."""
-
-    latitude: Field
-    longitude: Field
-    solar_zenith: Field
-    sensor_zenith: Field
-    relative_azimuth: Field
-    height: Field
-    land_sea: NDArray[np.uint8]
-
-
 class Geolocation:
     def __init__(self, part: Part) -> None:
         self._rows, self._columns = part.shape
@@ -76,8 +61,8 @@ class Geolocation:
                 self._factors[key] = np.float32(scale), np.float32(offset)
             self.readers[key] = RowReader(part.file, dataset)
 
-    def read(self, start: int, stop: int) -> Geometry:
-        """The rows from `start` up to `stop`. Where a pixel has no position, it has no sun either."""
+    def read(self, start: int, stop: int) -> dict[str, Any]:
+        """The fields of `Swath` for these rows, by name. Where a pixel has no position, it has no sun either."""
         fields = {key: self._field(key, start, stop) for key in QUANTITIES}
         void = ~is_position(fields["latitude"], fields["longitude"])
         if void.any():
@@ -90,7 +75,7 @@ class Geolocation:
             land_sea[land_sea > 7] = NO_LAND_SEA
         else:
             land_sea = np.full(void.shape, NO_LAND_SEA, np.uint8)
-        return Geometry(**fields, relative_azimuth=relative_azimuth, land_sea=land_sea)
+        return {**fields, "relative_azimuth": relative_azimuth, "land_sea": land_sea}
 
     def region(self) -> str:
         """The region of the granule's middle; `unknown` if its positions are all fill."""

@@ -73,13 +73,13 @@ class ViirsGranule(Granule):
     def read(self, start: int, stop: int) -> Swath:
         prepare_together(self._geolocation.readers.values(), start, stop)
         geometry = self._geolocation.read(start, stop)
-        day = geometry.solar_zenith <= DAY_ZENITH_LIMIT
+        day = geometry["solar_zenith"] <= DAY_ZENITH_LIMIT
         lit = bool(day.any())
         needed = {role: band for role, band in self._bands.items() if lit or not band.is_solar}
         prepare_together((band.reader for band in needed.values()), start, stop)
 
         one = np.ones(day.shape, np.float32)
-        sun = one if self._divided or not lit else 1 / np.cos(geometry.solar_zenith * np.float32(np.pi / 180))
+        sun = one if self._divided or not lit else 1 / np.cos(geometry["solar_zenith"] * np.float32(np.pi / 180))
         if lit and not day.all():
             sun = np.where(day, sun, np.float32(np.nan))
         trimmed, runs, first, last = self._bow_tie(start, stop)
@@ -98,7 +98,7 @@ class ViirsGranule(Granule):
             elif unseen is not None and band.may_be_black:
                 # Where M15 saw nothing either, a count of zero is fill and not black sea.
                 np.copyto(out, np.float32(np.nan), where=unseen & (counts == 0))
-        return Swath(self.platform, bands, **vars(geometry), trimmed=trimmed)
+        return Swath(self.platform, bands, **geometry, trimmed=trimmed)
 
     def _bow_tie(self, start: int, stop: int) -> tuple[NDArray[np.bool_], NDArray[np.int32], int, int]:
         """The trimmed pixels of these rows, the runs that fill them, and the wider range of rows that the runs need."""
