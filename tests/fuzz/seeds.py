@@ -39,7 +39,7 @@ _EVENTS = [
 _SAMPLES = [
     "label,r086,r124,r164,r213\nclear,0.03,0.02,0.015,0.01\nice,0.79,0.63,0.26,0.14\nwater,0.60,0.56,0.45,0.29\n",
     "# streamproc LROI set, version 1, radius 0.1\nlabel,r086,log_ratio\nclear,0.03,0.1\nice,0.79,0.4\n",
-    'Samples\n"label";Band 1;bt11\n;1;K\ncloud;0,52;250,4\nland;0,05;294,6\n',
+    'Samples\n"label";Band 1;bt11\n;fraction;K\ncloud;0,52;250,4\nland;0,05;294,6\n',
 ]
 _GEOMETRIES = [
     {"type": "Point", "coordinates": [18.9, 69.6]},
