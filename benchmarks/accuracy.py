@@ -1,57 +1,56 @@
-"""Maximum likelihood on simulated pass sequences: against the truth, from each start, and on every pixel."""
+"""The mask on simulated MODIS passes, against their truth. It guards against regressions, and proves no accuracy."""
 
 import tempfile
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from streamproc.pipelines.background import FolderBackground
+from streamproc.pipelines.state import StateFolder
 from streamproc.simulate.modis import simulate_passes
-from streamproc.simulate.modis_climates import CLIMATES
+from streamproc.simulate.world.climates import CLIMATES
 from tests.pipelines.imager.running import agreement, classified
 
 SEEDS = (101, 102)
 PASSES = 4
 SIZE = {"scans": 40, "columns": 600}
+# What the real VIIRS scenes have by night, and by day at the least.
+FEW_BANDS = ("r066", "bt37", "bt11")
 
 
 def measure(lighting: str) -> dict[str, dict[str, float]]:
-    """Means over each climate's later passes, and over them all; the extremes are of single passes."""
+    """Means over each climate's later passes, and over them all."""
     passes = {
         climate: [row for seed in SEEDS for row in _sequence(climate, lighting, seed)] for climate in sorted(CLIMATES)
     }
     passes["all"] = [row for rows in passes.values() for row in rows]
-    return {climate: _summary(rows) for climate, rows in passes.items()}
+    return {
+        climate: {name: float(np.mean([row[name] for row in rows])) for name in rows[0]}
+        for climate, rows in passes.items()
+    }
 
 
 def _sequence(climate: str, lighting: str, seed: int) -> list[dict[str, Any]]:
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
+        store = FolderBackground(StateFolder(Path(scratch, "state")))
         first, *later = simulate_passes(scratch, PASSES, seed=seed, climate=climate, lighting=lighting, **SIZE)
-        memory = classified(first.files).memory
+        memory = classified(first.files, background=store).memory
         for scene in later:
-            cold, warm, truth = classified(scene.files), classified(scene.files, memory), scene.truth["cloudy"]
+            cold, warm = classified(scene.files, cloudy_from="ml"), classified(scene.files, memory, store)
             memory = warm.memory
+            masks = {
+                "answer": classified(scene.files, methods="decision").cloudy,
+                "answer with state": warm.cloudy,
+                "early with state": warm.early,
+                "answer from three bands": classified(scene.files, methods="decision", only=FEW_BANDS).cloudy,
+                "level 0": cold.threshold_mask == 0,
+                "thresholds": cold.threshold_mask < 2,
+                "ml": cold.cloudy,
+            }
             rows.append(
-                {
-                    "thresholds": agreement(cold.threshold_mask < 2, truth),
-                    "ml": agreement(cold.cloudy, truth),
-                    "ml_warm": agreement(warm.cloudy, truth),
-                    "early_warm": agreement(warm.early, truth),
-                    "warm_with_cold": agreement(warm.cloudy, cold.cloudy),
-                    "sample_with_all": agreement(classified(scene.files, ml_sample=0).cloudy, cold.cloudy),
-                    "cold_iterations": cold.notice["iterations"],
-                    "warm_iterations": warm.notice["iterations"],
-                }
+                {name: 100 * agreement(mask, scene.truth["cloudy"]) for name, mask in masks.items()}
+                | {"ml iterations, cold": cold.notice["iterations"], "ml iterations, warm": warm.notice["iterations"]}
             )
     return rows
-
-
-def _summary(rows: list[dict[str, Any]]) -> dict[str, float]:
-    columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-    return {name: float(values.mean()) for name, values in columns.items()} | {
-        "passes": len(rows),
-        "least_warm_with_cold": float(columns["warm_with_cold"].min()),
-        "least_sample_with_all": float(columns["sample_with_all"].min()),
-        "passes_over_half": int(np.sum(columns["warm_iterations"] > columns["cold_iterations"] / 2)),
-        "passes_thresholds_won": int(np.sum(columns["thresholds"] > columns["ml"])),
-    }

@@ -1,20 +1,21 @@
-"""`streamproc calibrate`: thresholds and training sets from labels."""
+"""`streamproc calibrate`: weights, thresholds and training sets from labels."""
 
-import tempfile
 from pathlib import Path
 
 import click
 import orjson
 
+from streamproc.cli.calibrate_mask import mask
 from streamproc.cli.calibrate_ndai import ndai
+from streamproc.cli.results import write_result
 from streamproc.errors import InputError
 
 _TABLE = click.argument("table", type=click.Path(path_type=Path))
 
 
-@click.group(commands=[ndai])
+@click.group(commands=[mask, ndai])
 def calibrate() -> None:
-    """Fit thresholds or an LROI set from labels."""
+    """Fit the mask's weights, thresholds or an LROI set from labels."""
 
 
 @calibrate.command()
@@ -49,7 +50,7 @@ def tropical(table: Path, out: Path, tolerance: float) -> None:
     bands = np.stack([samples.get(band, np.full(cloudy.size, np.nan)) for band in BANDS]).astype(np.float32)
     found, by_paper = (spectral_mask(bands, limits) == 1 for limits in (thresholds, load_tropical()))
     lines = ["# Tropical thresholds from `streamproc calibrate tropical`.", f"version = {thresholds.version}"]
-    _write(out, "\n".join([*lines, *(f"{test} = {value}" for test, value in derived.items())]) + "\n", table)
+    write_result(out, "\n".join([*lines, *(f"{test} = {value}" for test, value in derived.items())]) + "\n", table)
     report = {
         "cloud_samples": int(cloudy.sum()),
         "clear_samples": int((~cloudy).sum()),
@@ -79,7 +80,7 @@ def lroi(table: Path, out: Path) -> None:
     features, labels = samples.training_set(next(iter(samples.ratios)))
     errors = held_out_errors(features, labels)
     radius = min(errors, key=lambda radius: (errors[radius], abs(radius - DEFAULT_RADIUS)), default=DEFAULT_RADIUS)
-    _write(out, samples.as_set(radius), table)
+    write_result(out, samples.as_set(radius), table)
     report = {
         "samples": dict(zip(CLASSES, np.bincount(labels, minlength=len(CLASSES)).tolist(), strict=True)),
         "platforms": ["Terra", "Aqua"] if "r213" in samples.ratios else ["Terra"],
@@ -87,18 +88,3 @@ def lroi(table: Path, out: Path) -> None:
         "held_out_error": round(errors[radius], 4) if errors else None,
     }
     click.echo(orjson.dumps(report))
-
-
-def _write(out: Path, text: str, table: Path) -> None:
-    """By renaming, since a running service reads the file anew for every granule."""
-    try:
-        if out.exists() and not out.is_file():
-            raise InputError(out, "--out must name an ordinary file")
-        if out.exists() and out.samefile(table):
-            raise InputError(out, "--out would overwrite the labelled table")
-        out.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=out.parent, prefix=".") as scratch:
-            Path(scratch, "new").write_text(text, "utf-8")
-            Path(scratch, "new").replace(out)
-    except OSError as error:
-        raise InputError(out, f"cannot be written: {error.strerror}") from None

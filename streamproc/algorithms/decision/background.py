@@ -140,7 +140,7 @@ class _Surface:
         if self.recalled:
             # Ground that sunlight shows plainly outranks any memory. By night it outranks the word of a single pass.
             immune = sure & ((self.sun > _SUN_UP) | (self.recalled.passes < 1.5))
-            trusted &= immune | ~(kelvin < self.recalled.coldest - leeway)
+            trusted &= immune | ~(kelvin < self.recalled.coldest - 0.6 * leeway)
         warmest = highest_nearby(np.where(trusted, kelvin, 0), self.blocks.km * KELVIN_PER_KM)
         return trusted & (kelvin > warmest - _STEP_KELVIN * (1 + self.sun / 2) - leeway * (1 + self.may_be_ice))
 
@@ -150,7 +150,7 @@ class _Surface:
         if self.recalled:
             values.append(np.nan_to_num(self.recalled.kelvin))
             doubts.append(np.where(np.isnan(self.recalled.doubt), np.inf, self.recalled.doubt))
-        weights = np.array([*doubts, 1.5 * self.normal.spread]) ** -2
+        weights = np.array([*doubts, 1.2 * self.normal.spread]) ** -2
         into[:] = (weights * [*values, self.normal.kelvin]).sum(axis=0) / weights.sum(axis=0)
         source = weights.argmax(axis=0)
         quality[source > 0] = Quality.REMEMBERED_BACKGROUND

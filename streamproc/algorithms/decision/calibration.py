@@ -64,6 +64,11 @@ def fit_weights(passes: Sequence[Labelled], start: Weights, without: Sequence[st
     return Weights(version=start.version, clear_sky=clear_sky, weights=dict(zip(EVIDENCE, weights, strict=True)))
 
 
+def held_out(folds: Sequence[Sequence[Labelled]], start: Weights) -> list[Weights]:
+    """For each fold, the weights fitted to all the others."""
+    return [fit_weights([each for other in folds if other is not fold for each in other], start) for fold in folds]
+
+
 def even_weights(like: Weights) -> Weights:
     """Weights that owe nothing to any reference mask."""
     return Weights(version=like.version, clear_sky=-3, weights=dict.fromkeys(EVIDENCE, EVEN_WEIGHT))

@@ -25,8 +25,10 @@ from streamproc.algorithms.decision.memory import (
 from streamproc.algorithms.jit import inline, kernel
 
 # By Kind of temperature: how much it changes between passes, and how much more for the square root of each day.
-_CHANGE_KELVIN = np.array([4.5, 2.0, 0.8], np.float32)[:, None, None, None]
-_DRIFT_KELVIN = np.array([1.5, 1.2, 0.4], np.float32)[:, None, None, None]
+_CHANGE_KELVIN = np.array([4.5, 1.8, 0.8], np.float32)[:, None, None, None]
+_DRIFT_KELVIN = np.array([1.5, 1.0, 0.4], np.float32)[:, None, None, None]
+# And how much it may have cooled for each day since it was last seen, so that no memory can deny a front for long.
+_FRONT_KELVIN = np.array([2.0, 2.0, 1.0], np.float32)[:, None, None]
 _TEMPERATURES = 3
 _SNOW_DAYS = 10
 _LEAST_BRIGHTNESS = 2.0
@@ -99,11 +101,14 @@ def summarise(copies: list[Tile], minute: int) -> Field:
     values = np.where(usable, values, np.float32(np.nan))
 
     kelvin, passes = values[:_TEMPERATURES], usable[:_TEMPERATURES].sum(axis=1)
+    # A night is no warmer than the day before it, so a front that was seen by day is known by night.
+    since = age[Kind.LAND_BY_DAY, :1] < age[Kind.LAND_BY_NIGHT]
+    np.copyto(kelvin[Kind.LAND_BY_NIGHT], kelvin[Kind.LAND_BY_DAY, :1], where=since & (kelvin[Kind.LAND_BY_DAY, :1] < kelvin[Kind.LAND_BY_NIGHT]))
     doubt = _CHANGE_KELVIN + _DRIFT_KELVIN * np.sqrt(days[:_TEMPERATURES])
     newest, second, third = kelvin.swapaxes(0, 1)
     # The median of three ignores one corrupt pass. Of two the colder is taken, since it calls less ground cloud.
     middle = np.fmax(np.fmin(newest, second), np.minimum(np.maximum(newest, second), third))
-    coldest = np.fmin.reduce(kelvin - 2 * doubt, axis=1)
+    coldest = np.fmin.reduce(kelvin, axis=1) - 2 * _CHANGE_KELVIN[:, 0] - _FRONT_KELVIN * days[:_TEMPERATURES, 0]
     planes = np.empty((_Plane.BRIGHTNESS + 1, TILE_CELLS, TILE_CELLS), np.float32)
     doubt = np.hypot(doubt[:, 0], newest - middle)
     planes[: _Plane.SNOW] = np.stack([middle, doubt, coldest, passes], axis=1).reshape(-1, TILE_CELLS, TILE_CELLS)

@@ -97,7 +97,7 @@ class Signs:
         if view.role_4um:
             dull = ramp(self.excess_4um, self._sunlit(0.09) + 1, self._sunlit(0.04) + 0.5)
         unconfirmed = 0.5 * ramp(view.bt11, 275, 270)
-        looks = first(dull * ramp(self._snow_index, -0.1, 0.25), dull, ramp(self._snow_index, 0.15, 0.4), unconfirmed)
+        looks = first(dull * ramp(self._snow_index, -0.2, 0.1), dull, ramp(self._snow_index, 0.15, 0.4), unconfirmed)
         return np.fmax(frozen * looks, 0)
 
     @cached_property

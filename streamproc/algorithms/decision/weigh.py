@@ -24,6 +24,8 @@ EVIDENCE = (*(sign.name.lower() for sign in Sign), "cold")
 HIGHEST_SCORE = np.float32(8)
 # Warmth speaks for clear sky, but only so far: cloud can be warmer than snow.
 WARMEST_SCORE = np.float32(-1.5)
+# Clear ground is hardly ever colder than this, and opaque cloud may show no other sign. Beyond it, cold counts triple.
+PLAINLY_COLD = np.float32(4)
 
 # These signs all come from the same thin, high cloud. So that more bands do not simply mean more cloud, each of them
 # speaks for clear sky below the neutral score. They cannot see low cloud, so that score falls to zero where it shows.
@@ -52,6 +54,10 @@ class Weights(Section):
     def vector(self) -> Field:
         """The weights in the order of EVIDENCE."""
         return np.array([self.weights[name] for name in EVIDENCE], np.float32)
+
+    def as_toml(self) -> str:
+        lines = [f"version = {self.version}", f"clear_sky = {self.clear_sky}", "", "[weights]"]
+        return "\n".join([*lines, *(f"{name} = {weight}" for name, weight in self.weights.items()), ""])
 
 
 @functools.cache
@@ -140,6 +146,7 @@ def _weigh(
             clear_sky[row, column] = local[_KELVIN, column]
             usual = local[_SPREAD_OF_SNOW, column] if traits[row, column] & _SNOW else local[_SPREAD, column]
             cold = (local[_KELVIN, column] - kelvin[row, column]) / usual
+            cold += np.float32(2) * max(cold - PLAINLY_COLD, zero)
             cold = zero if traits[row, column] & _EVEN_LAND and cold > zero else cold
             total[column] = weights[_SIGNS] * _bounded(cold, WARMEST_SCORE) if cold == cold else zero
         for sign in range(_SIGNS):  # ABSENT lies so far below zero that it comes out as zero

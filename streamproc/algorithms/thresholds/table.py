@@ -3,7 +3,7 @@
 import functools
 import graphlib
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from importlib import resources
 from typing import Annotated, Any, Self
 
@@ -12,13 +12,14 @@ from pydantic import Field, PlainValidator, model_validator
 from streamproc.algorithms.overlay import Section, load_table, overlay
 from streamproc.algorithms.profile import Profile
 from streamproc.algorithms.surface import SURFACES
-from streamproc.algorithms.swath import ROLES
+from streamproc.algorithms.swath import ROLES, SOLAR_ROLES, THERMAL_ROLES
 from streamproc.algorithms.thresholds import formulas
 from streamproc.algorithms.thresholds.bits import ANY_SURFACE, PATH_STATES, PATH_SURFACES
 from streamproc.algorithms.thresholds.grouping import GROUPS
 from streamproc.algorithms.thresholds.paths import PathLimits, SnowLimits
 from streamproc.algorithms.thresholds.restorals import RestoralLimits, ShadowLimits
 
+_BRIGHTEST, _COLDEST = 2, 100
 MIXTURE_NAMES = (*(f"{surface}_share" for surface in SURFACES), "unmixed", "whiteness")
 _GIVEN = {*ROLES, *PATH_STATES, "latitude", "height", "glint_angle", "secant", "cirrus_table", "not_warmer"}
 
@@ -125,6 +126,16 @@ class Thresholds(Section):
             yield f"unmixing.only_if.{name}", formula, True
 
     @model_validator(mode="after")
+    def _units_are_right(self) -> Self:
+        for section, checks in (("tests", self.tests), ("flags", self.flags), ("unmixing.tests", self.unmixing.tests)):
+            for name, check in checks.items():
+                _check_units(f"{section}.{name}", check.value, check.limits)
+        for section in ("paths", "snow", "restorals", "shadow"):
+            for name, value in getattr(self, section)._asdict().items():
+                _check_units(f"{section}.{name}", name, value if isinstance(value, tuple) else [value])
+        return self
+
+    @model_validator(mode="after")
     def _names_are_known(self) -> Self:
         if unknown := self.unmixing.only_if.keys() - self.tests.keys():
             raise ValueError(f"unmixing.only_if: there is no test named {min(unknown)!r}")
@@ -142,6 +153,16 @@ class Thresholds(Section):
             if formula is not None:
                 _require(place, formulas.names_in(formula), blended if with_shares else plain)
         return self
+
+
+def _check_units(place: str, name: object, limits: Iterable[object]) -> None:
+    """`name` is a band, or a key that ends in one."""
+    band = str(name).rpartition("_")[2]
+    numbers = [limit for limit in limits if isinstance(limit, float)]
+    if band in SOLAR_ROLES and "_to_" not in str(name) and any(number > _BRIGHTEST for number in numbers):
+        raise ValueError(f"{place}: {max(numbers):g} looks like a percentage, but reflectance runs from 0 to 1")
+    if name in THERMAL_ROLES and any(number < _COLDEST for number in numbers):
+        raise ValueError(f"{place}: {min(numbers):g} looks like degrees Celsius, but temperatures are in kelvin")
 
 
 def _require(place: str, names: set[str], known: set[str]) -> None:

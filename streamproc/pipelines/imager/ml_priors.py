@@ -9,6 +9,8 @@ from streamproc.algorithms.ml.model import Model
 # A sliver of a pass says less about a region than a recent whole one.
 _SLIVER_SHARE = 0.05
 _RECENT = timedelta(hours=24)
+# Classes that are this much newer than the scene came from a wrong clock, and must not keep all later ones out.
+_WRONG_CLOCK = timedelta(days=14)
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,9 @@ def remember(
 ) -> dict[str, Any]:
     try:
         since = time - datetime.fromisoformat(memory[name]["time"])
-        if since < timedelta(0) or (since < _RECENT and pixels < _SLIVER_SHARE * memory[name]["pixels"]):
+        if -_WRONG_CLOCK < since < timedelta(0) or (
+            abs(since) < _RECENT and pixels < _SLIVER_SHARE * memory[name]["pixels"]
+        ):
             return memory
     except (KeyError, TypeError, ValueError):
         pass  # nothing usable is stored

@@ -101,17 +101,29 @@ def _about(middle, spread):
     return [middle + spread, middle, middle - spread]
 
 
+def _four_micron(p):
+    if not isnan(p.bt39):
+        return p.bt39 if p.bt39 < 330 else nan
+    if p.day and not isnan(p.bt37 + p.bt40):
+        return (p.bt37 + p.bt40) / 2
+    if not isnan(p.bt37 + p.bt11):
+        return p.bt11 + 0.6 * (p.bt37 - p.bt11) if p.day else p.bt37 - 0.7
+    return p.bt40 + 3.5 * (1 if isnan(p.bt11) else np.clip((p.bt11 - 215) / 65, 0, 1))
+
+
 def _tests(p, window):
     """Each test as its group, its bit, its value, and the values that mean cloudy, undecided and clear."""
     p.split = p.bt11 - p.bt12
-    p.low = p.bt11 - p.bt39 if p.bt39 < 330 else nan
-    if p.day and isnan(p.bt39):
-        p.low = p.bt11 - (p.bt37 + p.bt40) / 2
+    p.bt4 = _four_micron(p)
+    p.low = nan if p.bt11 < 240 and not p.day else p.bt11 - p.bt4
+    p.thin = p.bt4 - (p.bt11 if isnan(p.bt12) else p.bt12)
+    p.vapour = 1.25 if isnan(p.split) else np.clip(1.25 * p.split, 0, 5)
     secant = min(1 / cos(radians(p.sensor_zenith)), 2)
     p.cirrus = 3 if isnan(p.bt11) else float(_CIRRUS((np.clip(p.bt11, 190, 310), secant)))
     if not p.polar:
         yield 1, 14, p.bt139, [222, 224, 226]
-    yield 1, 15, p.bt67, [215, 220, 225]
+    if p.day or not p.antarctica:
+        yield 1, 15, p.bt67, [215, 220, 225]
     yield from _cold_tests(p)
     if p.surface == "water":
         yield from _water_tests(p, window)
@@ -126,9 +138,9 @@ def _cold_tests(p):
     if not p.day and p.surface in ("land", "coast", "desert"):
         yield 1, 13, p.bt11, _about(np.interp(abs(p.latitude), [20, 30, 40, 60], [265, 252, 236, 210]) - chill, -3)
     if not p.day:
-        lacking = isnan(p.bt11 + p.bt12 + p.bt39) or (isnan(p.bt139) and (isnan(p.bt67) or not p.polar))
+        lacking = isnan(p.bt11 + p.bt12 + p.bt4) or (isnan(p.bt139) and (isnan(p.bt67) or not p.polar))
     elif p.surface in ("snow", "antarctic"):
-        lacking = isnan(p.bt11 + p.bt39) or (isnan(p.bt67) and isnan(p.r138))
+        lacking = isnan(p.bt11 + p.bt4) or (isnan(p.bt67) and isnan(p.r138))
     else:
         lacking = isnan(p.r066 + p.r086)
     if lacking:
@@ -144,6 +156,7 @@ def _water_tests(p, window):
     yield 2, 24, p.bt86 - p.bt11, _about(2.7681 - 3.729 * d + 1.054 * d**2 - 0.102 * d**3, 0.5)
     if not p.day:
         yield 2, 31, p.low, [1.25, 1, -1]
+        yield 2, 19, abs(p.low - (0.5972 - 0.246 * p.vapour - 0.1501 * p.vapour**2)), [5.5, 4, 1.5]
         yield 2, 29, p.bt86 - p.bt73, [16, 17, 18]
         if p.uniform:
             yield 2, 30, sum(other.bt11 - p.bt11 <= 0.5 for other in window) - 1, [3, 6, 7]
@@ -192,15 +205,18 @@ def _night_land_tests(p):
     t, d = p.cirrus, 0 if isnan(p.split) else p.split
     cold = p.bt11 < 270 and abs(p.latitude) > 30
     yield 2, 18, p.split, [t, 0.7 * t, -0.1 - 1.15 * ((90 - abs(p.latitude)) / 60) ** 4 if cold else 0.7 * t - 1.25]
-    yield 2, 19, p.low, _about(np.interp(d, [-1, 1], [4.5, -2.5]) + 2 * p.lake, 0.5 if abs(d) > 1 else 0.25)
+    if p.surface == "desert":
+        yield 2, 19, p.low, _about(np.interp(d, [-1, 1], [4.5, -2.5]) + 2 * p.lake, 0.5 if abs(d) > 1 else 0.25)
+    else:
+        yield 2, 19, abs(p.low - (1.1234 * p.vapour - 0.3403 * p.vapour**2 - 0.5)) - p.lake, [3, 2.25, 1.5]
     if p.low <= -2:
         yield 2, 23, p.bt73 - p.bt11, [-8, -10, -11]
-    yield 5, 17, p.bt39 - p.bt12 if p.bt39 < 330 else nan, [15, 10, 5]
+    yield 5, 17, p.thin, [15, 10, 5]
 
 
 def _night_cold_surface_tests(p):
     snow = p.surface == "snow"
-    t, thin = p.cirrus + (0.4 if snow else 0.2), p.bt39 - p.bt12 if p.bt39 < 330 else nan
+    t, thin = p.cirrus + (0.4 if snow else 0.2), p.thin
     if not p.antarctica:
         yield 2, 18, p.split, [t, 0.7 * t, 0.5 * t if p.bt11 < 270 else 0.7 * t - 1.25]
     if p.polar:
