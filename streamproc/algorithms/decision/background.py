@@ -33,6 +33,8 @@ _UNEVEN_WATER, _UNEVEN_LAND, _UNEVEN_IN_SUN, _UNEVEN_SNOW = 1.0, 2.0, 1.3, 1.0
 _SNOW_CONTRAST = 6.0
 _FARTHEST_KM = 10_000.0
 _SUN_UP = 0.1
+# By night more cloud passes for clear sky, so the scores of such samples count for less.
+_NIGHT_TRUST = 0.5
 
 
 class Layer(IntEnum):
@@ -128,7 +130,7 @@ class _Surface:
         for sign in map(Sign, range(LOCAL_SIGNS)):
             if (measured := ground & (samples.scores[sign] != ABSENT)).any():
                 score = blocks.fill_gaps(*_quantile(samples.score(sign), measured, _LOW_QUANTILE))
-                layers[Layer.SCORES + sign] = score * near
+                layers[Layer.SCORES + sign] = score * near * np.where(self.sun > 0, 1, _NIGHT_TRUST)
         return ground
 
     def _is_ground(self, kelvin: Field, count: NDArray[np.intp]) -> NDArray[np.bool_]:

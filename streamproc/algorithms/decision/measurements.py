@@ -35,6 +35,7 @@ _POLAR_LATITUDE = 60
 class Trait(IntFlag):
     WATER = 1
     SNOW = 2
+    """Snow or ice; or, in the dark, cold enough to be."""
     LOOKS_CLEAR = 4
     """No sign of cloud, though an opaque cloud may show none but its coldness."""
     SURELY_CLEAR = 8
@@ -106,7 +107,8 @@ def measure(
     into.brightness[:] = brightness[inner]
     into.lift[:] = LAPSE_KELVIN_PER_METRE * view.height[inner]
     into.kelvin[:] = view.bt11[inner] + into.lift
-    traits = {Trait.WATER: view.water, Trait.SNOW: snow, Trait.LOOKS_CLEAR: looks_clear, Trait.SURELY_CLEAR: surely}
+    unseen = looks_clear & np.isnan(brightness) & view.snow_season & (view.bt11 < _MELTED_ICE)
+    traits = {Trait.WATER: view.water, Trait.SNOW: snow | unseen, Trait.LOOKS_CLEAR: looks_clear, Trait.SURELY_CLEAR: surely}
     traits[Trait.EVEN_LAND] = even
     into.traits[:] = sum(np.uint8(trait) * pixels[inner] for trait, pixels in traits.items())
     return _quality(view, snow, signs.fire)[inner], types[inner]
@@ -160,7 +162,7 @@ def _quality(view: View, snow: NDArray[np.bool_], fire: NDArray[np.bool_]) -> ND
 def _is_even_land(view: View, signs: Signs, scores: dict[Sign, Field]) -> NDArray[np.bool_]:
     if Sign.BRIGHT not in scores:
         return np.zeros(view.bt11.shape, np.bool_)
-    even = (signs.roughness < _EVEN_KELVIN) & (scores[Sign.BRIGHT] < 4) & (scores[Sign.TESTS] < 1)
+    even = (signs.roughness < _EVEN_KELVIN) & (scores[Sign.BRIGHT] < 4) & (scores[Sign.TESTS] < 1.5)
     return even & (view.geometry.sun > 0.5) & ~view.water & (signs.snow == 0)
 
 
@@ -169,6 +171,8 @@ def _clear_samples(view: View, signs: Signs, scores: dict[Sign, Field]) -> tuple
     for sign in scores.keys() & _HIGHEST_CLEAR.keys():
         # Haze and glint brighten a whole clear sea, which the pass then has to teach.
         suspect |= scores[sign] > _HIGHEST_CLEAR[sign] + (np.float32(2) * view.water if sign == Sign.BRIGHT else 0)
+    # In the dark there are fewer signs to go by, so a sample must also be smooth.
+    suspect |= (view.geometry.sun < 0) & (scores[Sign.TEXTURE] > 2)
     looks_clear = (~suspect | (view.bt11 > _HOTTER_THAN_CLOUD)) & ~np.isnan(view.bt11 + view.geometry.sun)
 
     def measured(*wanted: Sign) -> NDArray[np.bool_]:

@@ -106,8 +106,10 @@ def summarise(copies: list[Tile], minute: int) -> Field:
     np.copyto(kelvin[Kind.LAND_BY_NIGHT], kelvin[Kind.LAND_BY_DAY, :1], where=since & (kelvin[Kind.LAND_BY_DAY, :1] < kelvin[Kind.LAND_BY_NIGHT]))
     doubt = _CHANGE_KELVIN + _DRIFT_KELVIN * np.sqrt(days[:_TEMPERATURES])
     newest, second, third = kelvin.swapaxes(0, 1)
-    # The median of three ignores one corrupt pass. Of two the colder is taken, since it calls less ground cloud.
+    # The median of three ignores one corrupt pass. Of two the colder is taken, since it calls less ground cloud;
+    # but if they are far apart, neither can be trusted.
     middle = np.fmax(np.fmin(newest, second), np.minimum(np.maximum(newest, second), third))
+    middle[(passes == 2) & (np.abs(newest - second) > 4 * doubt[:, 1])] = np.nan
     coldest = np.fmin.reduce(kelvin, axis=1) - 2 * _CHANGE_KELVIN[:, 0] - _FRONT_KELVIN * days[:_TEMPERATURES, 0]
     planes = np.empty((_Plane.BRIGHTNESS + 1, TILE_CELLS, TILE_CELLS), np.float32)
     doubt = np.hypot(doubt[:, 0], newest - middle)

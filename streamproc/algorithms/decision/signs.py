@@ -52,7 +52,7 @@ class Signs:
     def scores(self, clear_confidence: Field) -> dict[Sign, Field]:
         """The signs that the bands allow. `clear_confidence` is that of the threshold tests."""
         view = self.view
-        found = {Sign.TESTS: 2 * (1 - clear_confidence), Sign.TEXTURE: self._texture()}
+        found = {Sign.TESTS: 3 * ramp(clear_confidence, 1, 0.34), Sign.TEXTURE: self._texture()}
         if view.has("r047", "r066", "r086"):
             found[Sign.BRIGHT] = self._bright.copy()
         if view.has("r164", "r213") and view.has("r047", "r066", "r086") and self.snow.any():
@@ -90,7 +90,9 @@ class Signs:
         view = self.view
         if not view.has("r047", "r066", "r086"):
             return np.zeros_like(view.bt11)
-        frozen = view.may_freeze * ramp(view.bt11 + 7 * view.water, 286, 279) * ramp(view.visible, 0.06, 0.12)
+        # Snow also lies out of season, on mountains that the file gives no height for. It is then near melting.
+        possible = view.may_freeze | (~view.water & (view.bt11 > 258) & (view.role_4um != "" or np.isnan(view.swath.height)))
+        frozen = possible * ramp(view.bt11 + 7 * view.water, 286, 279) * ramp(view.visible, 0.06, 0.12)
         if not (frozen > 0).any():
             return np.zeros_like(view.bt11)
         dull: Field | float = np.nan

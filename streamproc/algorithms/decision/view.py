@@ -19,9 +19,7 @@ from streamproc.algorithms.windows import any_around
 _IS_WET, _IS_LAKE, _IS_SHORELINE = (np.isin(np.arange(256), codes) for codes in ((0, 3, 5, 6, 7), (3, 5), 2))
 _LATITUDES = np.arange(-90, 91, dtype=np.float32)
 _ICE_SHEET_METRES = 2000
-# Where the file gives no heights, there may be snowy mountains anywhere outside the tropics.
-_SNOWY_MOUNTAINS_LATITUDE = 25
-_MELTING_KELVIN = 277
+_FREEZING_KELVIN = 271
 
 
 def ramp(value: Field, zero: Field | float, one: Field | float) -> Field:
@@ -95,10 +93,17 @@ class View:
     @cached_property
     def may_freeze(self) -> NDArray[np.bool_]:
         """Where the place and the season allow snow or ice."""
+        return self._freezes(2)
+
+    @cached_property
+    def snow_season(self) -> NDArray[np.bool_]:
+        """Where they are common."""
+        return self._freezes(1)
+
+    def _freezes(self, deviations: float) -> NDArray[np.bool_]:
         normal = climate.land_normal(_LATITUDES, 0, self.time)
-        coldest = (normal.kelvin - 2 * normal.spread).take(self._parallel)
-        land = coldest - climate.LAPSE_KELVIN_PER_METRE * self.height < _MELTING_KELVIN - 6
-        land |= np.isnan(self.swath.height) & (np.abs(self.swath.latitude) > _SNOWY_MOUNTAINS_LATITUDE)
+        coldest = (normal.kelvin - deviations * normal.spread).take(self._parallel)
+        land = coldest - climate.LAPSE_KELVIN_PER_METRE * self.height < _FREEZING_KELVIN
         sea = self.water & ~_IS_LAKE.take(self.swath.land_sea)
         return np.where(sea, climate.sea_may_freeze(_LATITUDES, self.time).take(self._parallel), land)
 

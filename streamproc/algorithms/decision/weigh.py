@@ -32,7 +32,7 @@ PLAINLY_COLD = np.float32(4)
 HIGH_CLOUD_SIGNS = np.array([sign in (Sign.SPLIT_WINDOW, Sign.CIRRUS, Sign.ICE) for sign in Sign])
 NEUTRAL_SCORE = np.float32(3)
 
-_BRIGHT, _FOG = int(Sign.BRIGHT), int(Sign.FOG_4UM)
+_BRIGHT, _FOG, _TESTS = map(int, (Sign.BRIGHT, Sign.FOG_4UM, Sign.TESTS))
 _SIGNS, _WATER, _SNOW, _EVEN_LAND = map(int, (len(Sign), Trait.WATER, Trait.SNOW, Trait.EVEN_LAND))
 _KELVIN, _SPREAD, _SPREAD_OF_SNOW, _SCORES = map(int, Layer)
 
@@ -158,5 +158,6 @@ def _weigh(
                 total[column] += weights[sign] * bounded[sign, column]
             if HIGH_CLOUD_SIGNS[sign]:
                 for column in range(columns):
-                    neutral = max(NEUTRAL_SCORE - max(bounded[_BRIGHT, column], bounded[_FOG, column]), zero)
+                    low_cloud = max(bounded[_BRIGHT, column], bounded[_FOG, column], bounded[_TESTS, column])
+                    neutral = max(NEUTRAL_SCORE - low_cloud, zero)
                     total[column] -= zero if scores[sign, row, column] == ABSENT else weights[sign] * neutral

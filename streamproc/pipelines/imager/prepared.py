@@ -7,11 +7,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.algorithms.swath import NO_LAND_SEA, ROLE_INDEX, Swath
+from streamproc.algorithms.decision.view import first
+from streamproc.algorithms.swath import DAY_ZENITH_LIMIT, NO_LAND_SEA, ROLE_INDEX, Swath
 from streamproc.instruments.granule import Granule
 from streamproc.readers.surface.land_sea import land_sea_codes
 
 _KM_PER_DEGREE = 111.2
+_LAND = np.uint8(1)
 # Where to look for the size of a pixel, as shares of the granule's length. The middle may be fill.
 _PLACES = (0.5, 0.25, 0.75, 0.1, 0.9, 0.0, 0.999)
 
@@ -33,7 +35,7 @@ class Prepared(Granule):
             swath = dataclasses.replace(swath, bands=swath.bands.copy())
             swath.bands[[ROLE_INDEX[role] for role in self._skipped]] = np.nan
         if (unknown := swath.land_sea == NO_LAND_SEA).any():
-            codes = np.where(unknown, land_sea_codes(swath.latitude, swath.longitude), swath.land_sea)
+            codes = np.where(unknown, _mapped_land_sea(swath), swath.land_sea)
             swath = dataclasses.replace(swath, land_sea=codes)
         return swath
 
@@ -59,3 +61,16 @@ class Prepared(Granule):
             if (steps > 0).any():
                 return float(np.clip(np.median(steps[steps > 0]), 0.01, 50))
         return 1.0
+
+
+def _mapped_land_sea(swath: Swath) -> NDArray[np.uint8]:
+    """The shipped mask, except where sunlight shows plain land, since lakes dry up.
+
+    Neither water nor cloud is much brighter in the infrared than in the visible, as leaves and soil are.
+    """
+    codes = land_sea_codes(swath.latitude, swath.longitude)
+    if not (swath.solar_zenith <= DAY_ZENITH_LIMIT).any():
+        return codes
+    visible = first(swath.band("r066"), lambda: swath.band("r047"))
+    infrared = np.fmax(swath.band("r086"), swath.band("r164"))
+    return np.where(infrared > 1.25 * visible + 0.04, _LAND, codes)

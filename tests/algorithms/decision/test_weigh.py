@@ -26,7 +26,7 @@ def slow_weigh(pixels, background, weights, at):
         if pixels.scores[sign][at] != ABSENT:
             clear = local[Layer.SCORES + sign] if sign < LOCAL_SIGNS else 0
             scores[sign.name.lower()] = np.clip(pixels.scores[sign][at] / 64 - clear, 0, 8)
-    neutral = max(3 - max(scores.get("bright", 0), scores.get("fog_4um", 0)), 0)
+    neutral = max(3 - max(scores.get("bright", 0), scores.get("fog_4um", 0), scores.get("tests", 0)), 0)
     for name in scores.keys() & {"split_window", "cirrus", "ice"}:
         scores[name] -= neutral
     total = sum(weights[EVIDENCE.index(name)] * score for name, score in scores.items())

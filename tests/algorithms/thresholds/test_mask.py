@@ -160,9 +160,11 @@ def test_smooth_glint_is_restored_and_lumpy_cloud_in_it_is_not():
 
 def test_a_polar_inversion_means_clear_sky():
     plateau = {"bt11": 205, "bt12": 205, "bt39": 204, "bt73": 208, "bt133": 206}
-    place = {"latitude": -80, "solar_zenith": NIGHT, "height": 3200}
+    place = {"latitude": 88, "solar_zenith": NIGHT, "height": 3200}
     assert level_of(plateau | {"bt67": 216}, **place) == 3
     assert level_of(plateau | {"bt67": 206}, **place) == 0
+    # Clear Antarctic land is often as cold as high cloud at 6.7 um, so that test is not run there.
+    assert found(mask_of(plateau | {"bt67": 206}, **place | {"latitude": -80}), 15) is None
 
 
 def test_shadow_and_thin_cirrus_are_flagged_without_changing_the_level():
