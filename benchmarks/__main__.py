@@ -83,7 +83,10 @@ class _Bench:
         return {storage: measure(storage, self.repeats) for storage in ("tiled", "plain")}
 
     def accuracy(self) -> Figures:
-        return {lighting: apart("accuracy:measure", lighting) for lighting in ("day", "night")}
+        return self.real() | {lighting: apart("accuracy:measure", lighting) for lighting in ("day", "night")}
+
+    def real(self) -> Figures:
+        return {"real": apart("accuracy_real:measure")}
 
     def _ours(self, kind: str, fine: bool = False, methods: str | None = None, most_repeats: int = 100) -> Figures:
         files, earlier = (self.granules.files(name, fine) for name in (kind, f"{kind.partition('_')[0]}_earlier"))
@@ -112,7 +115,8 @@ PARTS: dict[str, tuple[tuple[str, ...], str]] = {
     "kernels": (("modis",), "the hot loops against what the machine can do"),
     "commands": (("modis_small",), "the start-up of whole commands"),
     "misr": ((), "a MISR unit beside its peer"),
-    "accuracy": ((), "agreement with the simulator's truth"),
+    "accuracy": ((), "agreement with the real scenes' references, then with the simulator's truth"),
+    "real": ((), "the real scenes alone"),
 }
 
 
@@ -129,7 +133,7 @@ def main(
     """Time streamproc and its peers on the same simulated files. With no PARTS, run them all. Linux only."""
     if prepare and folder is None:
         raise click.UsageError("--prepare needs --folder")
-    chosen = parts or [part for part in PARTS if part != "ours"]
+    chosen = parts or [part for part in PARTS if part not in ("ours", "real")]
     console, results = Console(width=130), dict[str, Any]()
     with tempfile.TemporaryDirectory(prefix="streamproc-benchmark-") as scratch:
         granules = Granules((folder or Path(scratch)).resolve(), small)

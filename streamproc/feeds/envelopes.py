@@ -70,6 +70,8 @@ def _own_event(event: dict[str, Any]) -> Arrival:
         raise _refusal("names no file: its uri is empty")
     if arrival.announced_at and arrival.announced_at.tzinfo is None:
         arrival.announced_at = arrival.announced_at.replace(tzinfo=UTC)
+    if arrival.announced_at and not 1970 <= arrival.announced_at.year < 9999:
+        raise _refusal("announced_at: the year must be from 1970 to 9998")
     return arrival
 
 

@@ -19,7 +19,7 @@ from streamproc.simulate.modis import simulate_modis
 from tests.pipelines.imager.running import agreement, classified
 
 SIZE = {"scans": 20, "columns": 400}
-PER_PIXEL = ("cloudy", "cloud_probability", "ml_class", "scene_type", "threshold_mask", "early")
+PER_PIXEL = ("cloudy", "cloud_probability", "ml_class", "scene_type", "threshold_mask", "clear_sky_bt11", "quality")
 
 
 @pytest.fixture(scope="module")
@@ -41,16 +41,16 @@ def assert_consistent(result):
 
 
 @pytest.mark.parametrize("lighting", ["day", "night"])
-def test_it_beats_the_threshold_mask_that_it_started_from(tmp_path, lighting):
+def test_the_answer_beats_the_threshold_mask(tmp_path, lighting):
     scores = []
     for climate in ("winter", "sahel", "mixed", "tropical", "polar", "ocean"):
         scene = simulate_modis(tmp_path / climate, seed=12, climate=climate, lighting=lighting, **SIZE)
         result = classified(scene.files)
         assert_consistent(result)
         scores.append([agreement(mask, scene.truth["cloudy"]) for mask in (result.threshold_mask < 2, result.cloudy)])
-    thresholds, ml = np.mean(scores, axis=0)
-    assert ml > thresholds + 0.03
-    assert all(ml > thresholds - 0.01 for thresholds, ml in scores)
+    thresholds, answer = np.mean(scores, axis=0)
+    assert answer > thresholds + 0.03
+    assert all(answer > thresholds - 0.01 for thresholds, answer in scores)
 
 
 def test_assignments_match_scikit_learn(plain):
@@ -75,16 +75,17 @@ def test_desert_that_starts_as_cloud_comes_back(tmp_path):
     spoiled.write_text(
         "[restorals]\nenabled = false\n[tests.desert_r086]\nlimits = [0.12, 0.10, 0.08]\n", encoding="utf-8"
     )
-    result = classified(scene.files, thresholds_file=spoiled)
+    result = classified(scene.files, thresholds_file=spoiled, cloudy_from="ml")
     desert = (scene.truth["scene_type"] == SceneType.DESERT) & (result.test_bits >> 6 & 3 == 2)
     assert desert.sum() > 5000
     assert np.mean(result.threshold_mask[desert] == 0) > 0.95
-    assert np.mean(result.scene_type[desert] == SceneType.DESERT) > 0.9
+    assert np.mean(result.class_type[result.ml_class[desert] - 1] == SceneType.DESERT) > 0.9
 
 
 def test_a_sample_agrees_with_every_pixel(tmp_path):
     scene = simulate_modis(tmp_path, seed=14, scans=40, columns=600)
-    assert agreement(classified(scene.files).cloudy, classified(scene.files, ml_sample=0).cloudy) >= 0.99
+    sample, whole = (classified(scene.files, cloudy_from="ml", ml_sample=size).cloudy for size in (60_000, 0))
+    assert agreement(sample, whole) >= 0.99
 
 
 @pytest.mark.parametrize("lighting", ["day", "terminator"])
@@ -97,12 +98,14 @@ def test_chunks_and_threads_change_nothing(tmp_path, lighting):
         for name in PER_PIXEL:
             np.testing.assert_array_equal(getattr(first, name), getattr(second, name), name)
         assert first.memory == second.memory
+    # An early chunk knows only its own rows, so it depends on its size but on nothing else.
+    assert np.array_equal(second.early, classified(files, chunk_scans=1, threads=1, methods="decision").early)
 
 
 def test_every_start_gives_much_the_same_mask(scene, plain):
-    ours = classified(plain)
-    theirs = classified(plain | {"mod35": scene.files["mod35"]})
-    boxes = classified(plain, ml_start="box")
+    ours = classified(plain, cloudy_from="ml")
+    theirs = classified(plain | {"mod35": scene.files["mod35"]}, cloudy_from="ml")
+    boxes = classified(plain, ml_start="box", cloudy_from="ml")
     starts = [result.attributes["ml_day_start"] for result in (ours, theirs, boxes)]
     assert starts == ["threshold tests", "MOD35", "visible-infrared boxes"]
     assert min(agreement(ours.cloudy, other.cloudy) for other in (theirs, boxes)) > 0.97
@@ -175,6 +178,7 @@ def test_the_real_thermal_granule(real_data):
     result = classified(sorted((real_data / "modis" / "thermal").glob("*.hdf")))
     temperatures = np.load(real_data / "modis" / "sat_temps.npz")
     kelvin = max((temperatures[name] for name in temperatures), key=np.mean)
-    assert result.attributes["cloudy_from"] == "ml"
+    assert result.attributes["cloudy_from"] == "decision"
+    assert "Degraded" in result.warnings[0]
     assert np.mean(result.cloudy[kelvin < 250] == 1) >= 0.99
     assert np.mean(result.cloudy[:, 300:][kelvin[:, 300:] > 315] == 0) >= 0.97

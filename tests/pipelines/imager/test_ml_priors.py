@@ -35,8 +35,7 @@ def test_a_warm_start_halves_the_iterations_and_agrees(tmp_path, climate, lighti
         assert (cold.notice["start"], warm.notice["start"]) == ("cold", "warm")
         assert warm.notice["iterations"] <= cold.notice["iterations"] / 2
         assert agreement(warm.cloudy, cold.cloudy) >= 0.98
-        assert np.array_equal(cold.early, cold.threshold_mask < 2)
-        assert agreement(warm.early, warm.cloudy) > agreement(cold.early, cold.cloudy)
+        assert np.array_equal(warm.early, cold.early)
         assert warm.notice["early_agreement"] == pytest.approx(agreement(warm.early, warm.cloudy))
 
 
@@ -63,6 +62,13 @@ def test_a_prior_from_another_climate_is_rejected(tmp_path, stored, met, lightin
     assert "poorly" in result.attributes[f"ml_{lighting}_start"]
     assert np.array_equal(result.cloudy, cold.cloudy)
     assert agreement(result.early, result.cloudy) > agreement(cold.early, cold.cloudy) - 0.02
+
+
+def test_one_wrong_clock_does_not_block_later_classes(tmp_path, first):
+    wrong = copy.deepcopy(first.memory)
+    wrong["day"]["time"] = "2031-06-01T12:00:00+00:00"
+    memory = classified(later(tmp_path, 1), wrong).memory
+    assert classified(later(tmp_path, 2), memory).notice["warm_start"]
 
 
 def test_a_stale_prior_is_not_used(tmp_path, first):
