@@ -36,8 +36,11 @@ _SETTINGS = {
 _BATCHES_A_FAULT = 2.3
 
 
-def run_campaign(folder, scenes, faults, seed, should_stop=lambda: False):
-    """Returns the report. `faults` is how many to draw, or a list of their names. At least `scenes` are sent."""
+def run_campaign(folder, scenes, faults, seed, should_stop=lambda: False, **settings):
+    """Returns the report. `faults` is how many to draw, or a list of their names. At least `scenes` are sent.
+
+    `settings` are the workers', over the campaign's own.
+    """
     random, began = Random(seed), time.monotonic()
     faults = draw_faults(faults, random) if isinstance(faults, int) else faults
 
@@ -46,7 +49,7 @@ def run_campaign(folder, scenes, faults, seed, should_stop=lambda: False):
 
     folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
-        stage = _set_up(stack, folder, random)
+        stage = _set_up(stack, folder, random, _SETTINGS | settings)
         struck, problems = [], []
         with Onlooker(stage.deployment.out) as onlooker:
             try:
@@ -89,16 +92,16 @@ def _until(should_stop, items):
     return (item for item in items if not should_stop())
 
 
-def _set_up(stack, folder, random):
+def _set_up(stack, folder, random, settings):
     cluster = stack.enter_context(Cluster(folder / "cluster"))
     bucket = stack.enter_context(Bucket(folder))
     places = {"broker": cluster.servers, "s3_endpoint": bucket.endpoint, "input_root": f"{folder},{ROOT}"}
-    deployment = Deployment(folder, sites=write_sites(folder / "sites.csv"), **places, **_SETTINGS)
+    deployment = Deployment(folder, sites=write_sites(folder / "sites.csv"), **places, **settings)
     disk = stack.enter_context(output_disk(deployment.out, lambda: [c for w in fleet.workers for c in w.children()]))
     stack.enter_context(deployment)
+    simulate_contents(folder)
     cluster.wait_until_up()
     fleet = Fleet(deployment, bucket.environment)
-    simulate_contents(folder)
     fleet.settle()
     return Stage(cluster, bucket, disk, fleet, Traffic(deployment, bucket, random))
 

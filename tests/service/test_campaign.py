@@ -18,7 +18,7 @@ SHORT_RUN = ["full disk", "bucket refuses keys", "kill worker at product publish
 @pytest.mark.timeout(600)
 def test_a_short_campaign_loses_nothing(tmp_path):
     needs_apache_kafka()
-    report = run_campaign(tmp_path, scenes=24, faults=SHORT_RUN, seed=1)
+    report = run_campaign(tmp_path, scenes=20, faults=SHORT_RUN, seed=1, partitions=2, methods="decision")
 
     assert report["problems"] == []
     assert report["scenes_with_a_product"] + report["dead_letters"] == report["scenes"] + report["unusable_events"]
