@@ -23,7 +23,9 @@ def test_published_centres_get_the_papers_types(winter_zenith):
     labels, centres, cosine = published_centres(winter_zenith)
     types = identify(centres, Surroundings.of_sun(cosine))
     assert wrong_side(labels, types) == []
-    assert sum(SceneType(found).name.lower() == label for label, found in zip(labels, types, strict=True)) >= 18
+    pairs = [(label, SceneType(found).name.lower()) for label, found in zip(labels, types, strict=True)]
+    assert len(pairs) == 23
+    assert [(paper, found) for paper, found in pairs if paper != found] == [("mid_low_cloud", "cirrus")]
 
 
 @pytest.mark.parametrize("lost", ["r164", "lsd_", "bt37", "r138", "bt86", "bt67"])
