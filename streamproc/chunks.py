@@ -18,7 +18,7 @@ def encode_mask(mask: NDArray[np.uint8]) -> str:
 
 
 def decode_mask(chunk: MaskChunk) -> NDArray[np.uint8]:
-    """The rows that one chunk holds."""
+    """The rows that one chunk holds, as read-only uint8 (rows, columns): 0 clear, 1 cloudy, 255 undetermined."""
     pixels = np.frombuffer(zlib.decompress(base64.b64decode(chunk.mask)), np.uint8)
     return pixels.reshape(chunk.row_stop - chunk.row_start, chunk.columns)
 
@@ -26,7 +26,8 @@ def decode_mask(chunk: MaskChunk) -> NDArray[np.uint8]:
 def assemble_mask(chunks: Iterable[MaskChunk]) -> NDArray[np.uint8]:
     """One scene's mask from its chunks, in any order and with repeats. Rows not yet received are 255.
 
-    Only the newest revision is used, and a final chunk outranks an early one.
+    It is uint8 (rows, columns), with the values of `decode_mask`. Only the newest revision is used, and a final chunk
+    outranks an early one.
     """
     received = list(chunks)
     scenes = {chunk.scene_id for chunk in received}

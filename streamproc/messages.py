@@ -24,10 +24,12 @@ class Message(BaseModel):
     schema_version: int = 1
 
     def to_bytes(self) -> bytes:
+        """The value of a Kafka record: one JSON object in UTF-8, with times in ISO 8601."""
         return orjson.dumps(self.model_dump(mode="json"))
 
     @classmethod
     def from_bytes(cls, raw: bytes | str) -> Self:
+        """Read a record's value or a line of JSON. Raises ValueError if it is not such a message."""
         return cls.model_validate(orjson.loads(raw))
 
 

@@ -86,7 +86,10 @@ def simulate_feature_table(
     cloud_cover: float = 0.45,
     columns: int = 40,
 ) -> Simulated:
-    """Write a feature table. Its `label` column is the truth."""
+    """Write a feature table, with a row for each 1.1 km pixel. Its `label` column is the truth.
+
+    The keywords mean the same as in `simulate_misr`.
+    """
     path = path_of(orbit) if path is None else path
     if blocks[1] - blocks[0] >= UNIT_BLOCKS:
         raise SettingsError(f"a feature table holds at most {UNIT_BLOCKS} blocks")

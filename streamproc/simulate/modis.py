@@ -48,6 +48,8 @@ def simulate_modis(
 ) -> Simulated:
     """Write the 1 km and geolocation files of a granule, with `fine` the 500 m and 250 m ones, and with `mod35`
     the truth as a MOD35 file. The other keywords are those of `Conditions`: the place, the time and the weather.
+
+    Each array of its truth is (10 * scans, columns).
     """
     platform, naming = one_of("platform", platform, ("Terra", "Aqua")), one_of("naming", naming, ("nasa", "imapp"))
     given = Conditions(**conditions)
@@ -111,7 +113,10 @@ def simulate_modis(
 
 
 def simulate_passes(folder: Path | str, count: int, *, new_snow: float = 0, **options: Any) -> Iterator[Simulated]:
-    """Daily passes over one place. Before the last, snow falls on a further `new_snow` of the land."""
+    """Daily passes over one place, each as `simulate_modis` gives it with these `options`.
+
+    Before the last, snow falls on a further `new_snow` of the land, a share from 0 to 1.
+    """
     for number in range(count):
         yield simulate_modis(folder, pass_number=number, new_snow=new_snow if number == count - 1 else 0, **options)
 

@@ -31,7 +31,10 @@ def to_degrees(vectors: Floats) -> tuple[Floats, Floats]:
 
 
 def sun_angles(latitude: Floats, longitude: Floats, start: datetime, seconds: Floats) -> tuple[Floats, Floats]:
-    """Solar zenith and azimuth in degrees, some seconds after `start`, by the almanac's low-precision formulae."""
+    """Solar zenith and azimuth in degrees, some seconds after `start`, by the almanac's low-precision formulae.
+
+    The positions are in degrees and share any shape, which the results have too. `seconds` broadcasts against them.
+    """
     days = ((start - datetime(2000, 1, 1, 12, tzinfo=UTC)).total_seconds() + seconds) / 86400
     anomaly = np.radians(357.528 + 0.9856003 * days)
     ecliptic = np.radians(280.460 + 0.9856474 * days + 1.915 * np.sin(anomaly) + 0.020 * np.sin(2 * anomaly))
