@@ -21,7 +21,7 @@ class Fleet:
         self.problems = []
         self.footprints = []
         """The resident bytes and the descriptors of the elder and its children, after each fault."""
-        self._environment = environment
+        self._environment = environment | {"PYTHONFAULTHANDLER": "1"}  # a crash leaves its stack in the log
         self.elder, self.younger = self._start_elder(), self.start_younger()
 
     @property
