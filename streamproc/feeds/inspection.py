@@ -21,7 +21,7 @@ from streamproc.readers.staging import first_bytes, local_file
 from streamproc.readers.uris import base_name, is_packed, local_path, without_packing
 from streamproc.settings.inputs import InputSettings
 
-_TABLE = re.compile(r"\.(csv|tsv|txt|dat)(\.gz|\.bz2)?$", re.IGNORECASE)
+_TABLE = re.compile(r"\.(csv|tsv|txt|dat)$", re.IGNORECASE)
 # Level 1 formats that only their names give away: EUMETSAT's native files, AAPP's, HRIT segments and Himawari's.
 _OTHER_FORMATS = re.compile(r".*\.(nat|l1b)|H-000-.*|HS_H\d\d_.*\.dat", re.IGNORECASE)
 _BZIP2_END = 0x177245385090
@@ -54,7 +54,7 @@ def _by_content(uri: str, settings: InputSettings) -> Verdict:
         return "stray"
     hdf4, hdf5 = head.startswith(MAGIC), head.startswith(SIGNATURE) or is_hdf5(local_path(uri))
     scientific = hdf4 or hdf5 or head.startswith(CLASSIC_NETCDF)
-    if not (scientific or _TABLE.search(uri) or has_input_suffix(uri)):
+    if not (scientific or _TABLE.search(without_packing(uri)) or has_input_suffix(uri)):
         return "stray"
     try:
         file = identify(uri, settings)

@@ -8,12 +8,9 @@ from streamproc.instruments.strangers import NotTaken, refusal, refuse_our_own
 from streamproc.messages import SceneFile
 from streamproc.readers.hdf4.layout import check_not_web_page
 from streamproc.readers.hdf5_layout import is_hdf5
-from streamproc.readers.staging import file_status, first_bytes, local_file
-from streamproc.readers.uris import check_allowed, is_packed, is_s3, normalise
+from streamproc.readers.staging import file_status, first_bytes, is_quick_to_stage, local_file
+from streamproc.readers.uris import check_allowed, normalise
 from streamproc.settings.inputs import InputSettings
-
-# A larger file is not fetched or unpacked just to confirm its name. It is checked in full when its scene is made.
-_WORTH_STAGING = 32_000_000
 
 
 def identify(uri: str, settings: InputSettings) -> SceneFile:
@@ -34,7 +31,7 @@ def identify(uri: str, settings: InputSettings) -> SceneFile:
         _check_taken(file, settings)
     else:
         instrument_of(file).check_head(file, head)
-        if status.size <= _WORTH_STAGING or not (is_s3(uri) or is_packed(uri)):
+        if is_quick_to_stage(uri, settings):  # any other is checked in full when its scene is made
             with local_file(uri, settings) as path:
                 instrument_of(file).confirm(file, path)
     return file.model_copy(update={"uri": uri, "fingerprint": status.fingerprint})
