@@ -64,7 +64,8 @@ def dead_endpoint(endpoint):
 
 
 def test_objects_with_awkward_keys_give_the_mask_of_the_local_files(tmp_path, endpoint, put):
-    files = simulate_modis(tmp_path, scans=3, columns=60, platform="Aqua").files
+    # A year after the objects' names: a scene of its own, in the same season.
+    files = simulate_modis(tmp_path, scans=3, columns=60, platform="Aqua", start_time="2018-10-26T19:10Z").files
     l1b = put(f"in/{AWKWARD_FOLDER}/a1.17299.1910.1000m.hdf.bz2", bz2.compress(files["l1b"].read_bytes()))
     geo = put(f"in/{AWKWARD_FOLDER}/{GEO}", files["geo"].read_bytes())
     outside = put(f"in-secret/{GEO}", files["geo"].read_bytes())

@@ -5,6 +5,8 @@ Its worker was killed with one granule in each of the `ROLES`, after a MISR tabl
 """
 
 import json
+import re
+from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
@@ -23,10 +25,22 @@ from tests.service.station import Station
 RELEASED = Path(__file__).with_name("released")
 CLASSES = "modis/terra/north-008e"
 THRESHOLD = 0.19349
+KILLED_AT = datetime(2026, 12, 21, 17, 10, tzinfo=UTC)
+
+
+def as_if_just_killed(log):
+    """Move its clock times up to the present, or the hour that one granule may wait would be long over."""
+    since = datetime.now(UTC) - KILLED_AT
+
+    def moved(time):
+        return f"{datetime.fromisoformat(time[0]) + since:%Y-%m-%dT%H:%M:%S.%fZ}"
+
+    return re.sub(rf"{KILLED_AT:%Y-%m-%d}T[\d:.]+Z", moved, log)
 
 
 async def restore_log(station):
-    log = json.loads((RELEASED / "kafka_log.json").read_text().replace("/station", str(station.folder)))
+    text = as_if_just_killed((RELEASED / "kafka_log.json").read_text())
+    log = json.loads(text.replace("/station", str(station.folder)))
     prefix = station.settings.topic_prefix
     async with clients.open_admin(station.settings) as admin:
         compact = {"cleanup.policy": "compact"}
