@@ -17,8 +17,10 @@ from streamproc.feeds.unreadable import UnreadableFiles
 from streamproc.readers.uris import local_path
 from streamproc.settings import Settings
 from streamproc.settings.load import load_settings
+from streamproc.simulate.modis import simulate_modis
 from tests.feeds.samples import AWKWARD, granule
 from tests.instruments.cf.samples import image, save, thermal
+from tests.instruments.modis.samples import to_collection_7
 from tests.kafka import wait_until
 
 L1B, GEO = "a1.17299.1910.1000m.hdf", "a1.17299.1910.geo.hdf"
@@ -115,6 +117,18 @@ def test_a_cf_scene_is_announced_and_an_unreadable_file_is_counted_once(station,
     wait_until(lambda: station.unreadable.summary() and "scene.nc" in station.names(folder), "both files", 60)
     assert station.names(folder) == ["scene.nc"]
     assert [(kind["kind"], kind["count"]) for kind in station.unreadable.summary()] == [("sst.nc", 1)]
+
+
+def test_a_collection_7_pair_is_announced_when_whole(station, folder, tmp_path):
+    files = simulate_modis(tmp_path, scans=1, columns=30).files
+    l1b, geo = (to_collection_7(files[kind], tmp_path) for kind in ("l1b", "geo"))
+    (folder / geo.name).write_bytes(geo.read_bytes())
+    (folder / l1b.name).write_bytes(l1b.read_bytes()[:-1])
+    wait_until(lambda: station.names(folder), "the geolocation file", 60)
+    assert station.names(folder) == [geo.name]
+    with (folder / l1b.name).open("ab") as rest:
+        rest.write(l1b.read_bytes()[-1:])
+    assert station.names(folder) == [geo.name, l1b.name]
 
 
 @pytest.mark.parametrize("closed_in_the_pause", [False, True])

@@ -10,6 +10,11 @@ from tests.fuzz.seeds import seeds
 
 FINDINGS = {
     "an object's key that is not UTF-8": ("names", b"s3://pass\xf9/a1.17299.1910.geo.hdf", "refused"),
+    "a time that overflows in UTC": (
+        "events",
+        b'{"uri": "/a", "announced_at": "0001-01-01T00:00:00+23:00"}',
+        "refused",
+    ),
 }
 
 
