@@ -1,20 +1,25 @@
 # Each target sets up .venv from a bare Python, 3.11 or later.
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --no-compile
+# pip would compile on one core. Like pip, this passes over the files of packages that are not valid Python.
+BYTECODE := $(BIN)/python -m compileall -qq -j 0 .venv/lib streamproc || true
 RESOLVE := uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --all-extras --generate-hashes \
 	--no-header --no-annotate
 
-.PHONY: demo test check benchmark lock
+.PHONY: demo kernels test check benchmark lock
 
-# make demo ARGS=--stay keeps the status page up.
+# At a terminal the demo ends on the status page, which stays up. In a script it exits.
 demo: .venv/.runtime
-	$(BIN)/streamproc demo $(ARGS)
+	$(BIN)/streamproc demo $$([ -t 0 ] && [ -t 1 ] && echo --stay) $(ARGS)
 
-# Compiling first spares each test process from doing it. Stream tests mostly wait, hence three processes.
-test: .venv/.dev
+# Compiling first spares each test process from doing it.
+kernels: .venv/.dev
 	$(BIN)/python -m streamproc.service.warmup
-	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
+
+# Stream tests often wait, hence three processes. tests/conftest.py puts the longest files first.
+test: kernels
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 check: .venv/.dev
 	$(BIN)/ruff check .
@@ -38,10 +43,11 @@ $(BIN)/python:
 	@echo "Installing streamproc into .venv"
 	$(INSTALL) --require-hashes --requirement requirements.lock
 	$(INSTALL) --editable .
-	@$(BIN)/python -m compileall -q streamproc
+	@$(BYTECODE)
 	@touch $@
 
 .venv/.dev: requirements-dev.lock .venv/.runtime
 	@echo "Installing the test tools into .venv"
 	$(INSTALL) --require-hashes --requirement requirements-dev.lock
+	@$(BYTECODE)
 	@touch $@

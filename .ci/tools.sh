@@ -1,5 +1,6 @@
-# Sourced by .ci/run, as root on Debian: installs the two programs that tests need and pip cannot supply.
-# shellcheck shell=bash
+#!/usr/bin/env bash
+# Run by .ci/run, as root on Debian: installs the two programs that tests need and pip cannot supply.
+set -euo pipefail
 
 install_promtool() {
     if apt-cache show promtool >/dev/null 2>&1; then

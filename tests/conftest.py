@@ -9,6 +9,21 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads spin, and star
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
 
+LONGEST_FILES = (
+    "service/test_endurance.py",
+    "service/test_campaign.py",
+    "service/test_recovery.py",
+    "cli/test_demo.py",
+)
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    """The longest files start first, then the others that need a broker, so that all processes end together."""
+    streaming = {item.path for item in items if item.get_closest_marker("stream")}
+    ranks = {Path(__file__).parent / name: rank for rank, name in enumerate(LONGEST_FILES)}
+    items.sort(key=lambda item: ranks.get(item.path, len(ranks) + (item.path not in streaming)))
+
 
 @pytest.fixture(scope="session")
 def real_data():
