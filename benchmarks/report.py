@@ -135,7 +135,12 @@ def tables(results: dict[str, Figures], cores: int) -> Iterator[Table]:
     granules = {label: ours for part in _GRANULE_PARTS[:-1] for label, ours in results.get(part, {}).items()}
     if granules:
         yield _stages(granules, results.get("kernels"), cores)
-    for lighting, climates in results.get("accuracy", {}).items():
+    scores = results.get("real", {}) | results.get("accuracy", {})
+    if "real" in scores:
+        from benchmarks import accuracy_real
+
+        yield from accuracy_real.tables(scores.pop("real"))
+    for lighting, climates in scores.items():
         accuracy = Table(f"Simulated, by {lighting}", *climates)
         for name in climates["all"]:
             accuracy.add_row(name, *(f"{figures[name]:.4g}" for figures in climates.values()))

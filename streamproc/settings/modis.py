@@ -21,7 +21,9 @@ class ModisSettings(SettingsGroup):
     cloudy_from: MaskSource = Field(
         "auto", description="The method that supplies an imager's `cloudy`. It is run even if not listed."
     )
-    chunk_scans: int = Field(10, ge=1, le=100, description="Scans in a mask chunk. A scan has at least 10 rows.")
+    chunk_scans: int = Field(
+        10, ge=1, le=100, description="MODIS scans in a mask chunk. Other imagers get as many pixels or fewer."
+    )
     threads: int = Field(0, ge=0, description="Threads for the kernels; 0 means every core.")
     ml_start: Literal["auto", "thresholds", "mod35", "box"] = Field(
         "auto", description="First classes. auto: stored centres, else a MOD35 file, else the thresholds, else boxes."

@@ -1,6 +1,6 @@
 """What clear sky looks like under a pass: from its own clear pixels, then from earlier passes, then from the climate.
 
-The pass is cut into blocks of about 20 km, and land and water are treated apart. A block's clear-looking pixels give
+The pass is cut into blocks of about 24 km, and land and water are treated apart. A block's clear-looking pixels give
 its temperature, unless that is too cold to be ground. The gaps between such blocks are filled from all three sources,
 each weighted by how well it is known there.
 """
@@ -83,6 +83,8 @@ def estimate_background(pixels: Measurements, pixel_km: float, time: datetime, r
     layers = np.zeros((2, Layer.SCORES + LOCAL_SIGNS, *blocks.shape), np.float32)
     quality, ground = np.zeros((2, *blocks.shape), np.uint16), np.zeros(samples.kelvin.shape, np.bool_)
     for water in (False, True):
+        if not (pixels.has(Trait.WATER) == water).any():
+            continue
         surface = _Surface(blocks, samples, water, place, time, recall(*place, water) if recall else None)
         ground |= surface.fill(layers[int(water)], quality[int(water)])
     return Background(blocks, layers, quality, ground)

@@ -1,4 +1,4 @@
-"""A swath cut into square blocks of about 20 km, each sampled at 8 x 8 pixels."""
+"""A swath cut into square blocks of about 24 km, each sampled at 8 x 8 pixels."""
 
 import functools
 from typing import Any
@@ -11,7 +11,7 @@ from streamproc.algorithms.decision.measurements import Measurements
 
 _SIDE = 8
 SAMPLES = _SIDE**2
-_SAMPLE_KM = 2.5
+_SAMPLE_KM = 3.0
 _LONGEST_STRIDE = 64
 # Gaps are filled at these distances in km. A nearer one outweighs the next as long as it has any data.
 _SCALES = {25: 1.0, 75: 0.3, 225: 0.06, 675: 0.01}

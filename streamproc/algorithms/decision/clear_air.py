@@ -58,16 +58,22 @@ class Geometry:
 
     def without_haze(self, reflectance: Field, wavelength: float, height: Field) -> Field:
         """The reflectance less what molecules and a little aerosol scatter. `height` is in metres."""
-        depth = 0.0088 * wavelength**-4.05 * (1 - height / _SCALE_HEIGHT_METRES * 0.85)
+        at_sea_level = 0.0088 * wavelength**-4.05
+        depth = at_sea_level - height * (at_sea_level * 0.85 / _SCALE_HEIGHT_METRES)
         aerosol = _AEROSOL_PATH * 0.55 / wavelength / 0.25
         return reflectance - self.phase * (depth + aerosol) / (1 + 0.1 * (depth + 0.1) * self.air_mass)
 
 
-def sunlit_excess(bt11: Field, reflectance: Field | float, geometry: Geometry, profile: Profile) -> Field:
-    """The kelvin that sunlight adds at 4 um to a surface of this temperature and this 4 um reflectance."""
-    exponent = np.float32(SECOND_RADIATION_CONSTANT / profile.wavelength_4um)
-    sunlight = reflectance * np.maximum(geometry.sun, 0) * np.float32(profile.sunlight_4um)
-    return -exponent / np.log(np.exp(-exponent / bt11) + sunlight) - bt11
+class Sunlit:
+    """The kelvin that sunlight adds at 4 um to surfaces of known temperature, as a function of their reflectance."""
+
+    def __init__(self, bt11: Field, geometry: Geometry, profile: Profile) -> None:
+        self._bt11, self._exponent = bt11, np.float32(SECOND_RADIATION_CONSTANT / profile.wavelength_4um)
+        self._emitted = np.exp(-self._exponent / bt11)
+        self._sunlight = np.maximum(geometry.sun, 0) * np.float32(profile.sunlight_4um)
+
+    def __call__(self, reflectance: Field | float) -> Field:
+        return -self._exponent / np.log(self._emitted + reflectance * self._sunlight) - self._bt11
 
 
 def noise_4um(bt4: Field, noise_at_300: float, profile: Profile) -> Field:

@@ -12,6 +12,7 @@ from streamproc.algorithms.decision.quality import Quality
 from streamproc.algorithms.decision.scene_types import both_types
 from streamproc.algorithms.decision.signs import Sign, Signs
 from streamproc.algorithms.decision.view import View
+from streamproc.algorithms.jit import kernel
 from streamproc.algorithms.surface import Cover
 from streamproc.algorithms.swath import DAY_ZENITH_LIMIT
 
@@ -107,8 +108,15 @@ def measure(
     into.brightness[:] = brightness[inner]
     into.lift[:] = LAPSE_KELVIN_PER_METRE * view.height[inner]
     into.kelvin[:] = view.bt11[inner] + into.lift
-    unseen = looks_clear & np.isnan(brightness) & view.snow_season & (view.bt11 < _MELTED_ICE)
-    traits = {Trait.WATER: view.water, Trait.SNOW: snow | unseen, Trait.LOOKS_CLEAR: looks_clear, Trait.SURELY_CLEAR: surely}
+    unseen = looks_clear & np.isnan(brightness) & (view.bt11 < _MELTED_ICE)
+    if unseen.any():
+        unseen &= view.snow_season
+    traits = {
+        Trait.WATER: view.water,
+        Trait.SNOW: snow | unseen,
+        Trait.LOOKS_CLEAR: looks_clear,
+        Trait.SURELY_CLEAR: surely,
+    }
     traits[Trait.EVEN_LAND] = even
     into.traits[:] = sum(np.uint8(trait) * pixels[inner] for trait, pixels in traits.items())
     return _quality(view, snow, signs.fire)[inner], types[inner]
@@ -124,10 +132,20 @@ def _dismiss(scores: dict[Sign, Field], pixels: NDArray[np.bool_], *signs: Sign)
 def _store(scores: dict[Sign, Field], inner: slice, into: Measurements) -> None:
     for sign in Sign:
         if sign in scores:
-            steps = np.rint(np.clip(scores[sign][inner], -500, 500) * STEPS_PER_SCORE)
-            into.scores[sign] = np.fmax(steps, ABSENT)
+            _pack(scores[sign][inner].astype(np.float32, copy=False).ravel(), into.scores[sign].reshape(-1))
         else:
             into.scores[sign] = ABSENT
+
+
+@kernel
+def _pack(scores: Field, packed: NDArray[np.int16]) -> None:
+    # Counting up from ABSENT, truncation rounds. The comparisons are written so that NaN fails them.
+    lowest, highest, zero = np.float32(1), np.float32(-2 * ABSENT - 1), np.float32(0)
+    for pixel in range(len(scores)):
+        steps = scores[pixel] * np.float32(STEPS_PER_SCORE) + np.float32(0.5 - ABSENT)
+        steps = highest if steps > highest else steps
+        steps = lowest if steps < lowest else steps
+        packed[pixel] = np.int32(steps if steps > zero else zero) + np.int32(ABSENT)
 
 
 def _snow(view: View, signs: Signs, scores: dict[Sign, Field]) -> NDArray[np.bool_]:
@@ -135,7 +153,7 @@ def _snow(view: View, signs: Signs, scores: dict[Sign, Field]) -> NDArray[np.boo
     known = view.cover == Cover.ICE
     if view.ground.snow is not None:
         known |= view.ground.snow
-    known &= view.bt11 < np.where(view.water, _MELTED_ICE, _MELTED_SNOW)
+    known &= view.bt11 < np.where(view.water, np.float32(_MELTED_ICE), np.float32(_MELTED_SNOW))
     return np.where(np.isnan(scores[Sign.BRIGHT]), known, signs.snow > 0.5) if Sign.BRIGHT in scores else known
 
 

@@ -16,11 +16,11 @@ from streamproc.algorithms.decision.memory import (
     SLOTS,
     TILE_CELLS,
     TILE_COLUMNS,
+    TILE_DEGREES,
     TILE_ROWS,
     WARMING_ZENITH,
     Kind,
     Tile,
-    cell_numbers,
 )
 from streamproc.algorithms.jit import inline, kernel
 
@@ -34,6 +34,7 @@ _SNOW_DAYS = 10
 _LEAST_BRIGHTNESS = 2.0
 # A cell with no observation asks its neighbours, this many cells away in turn: up to about 330 km.
 _REACHES = (0, 1, 3, 6, 12)
+_SPARSE = 61  # every so many pixels are enough to tell which tiles a chunk touches
 _CELL_KM = 111.2 / CELLS_PER_DEGREE
 _ROWS, _COLUMNS = TILE_ROWS * TILE_CELLS, TILE_COLUMNS * TILE_CELLS
 
@@ -58,10 +59,7 @@ class Memory:
 
     def temperature(self, latitude: Field, longitude: Field, solar_zenith: Field, water: bool) -> Recalled:
         """What is remembered around some positions, none of which may be NaN."""
-        reach = _REACHES[-1] / CELLS_PER_DEGREE
-        wide = reach / np.maximum(np.cos(np.radians(latitude)), 0.3)
-        for north, east in np.ndindex(3, 3):
-            self._fetch(np.clip(latitude + (north - 1) * reach, -90, 90), (longitude + (east - 1) * wide) % 360)
+        self._fetch_around(latitude.ravel(), longitude.ravel(), _REACHES[-1] / CELLS_PER_DEGREE)
         by_light = np.where(solar_zenith < WARMING_ZENITH, Kind.LAND_BY_DAY, Kind.LAND_BY_NIGHT)
         kinds = np.full_like(by_light, Kind.WATER) if water else by_light
         found = _search(self._planes, self._held, latitude.ravel(), longitude.ravel(), kinds.ravel())
@@ -69,19 +67,21 @@ class Memory:
 
     def looks(self, latitude: Field, longitude: Field) -> tuple[NDArray[np.bool_], Field]:
         """For each pixel: whether snow lies there, and the score of ground that is always bright there, or 0."""
-        sparse = np.s_[:, ::4]
-        placed = ~np.isnan(latitude[sparse] + longitude[sparse])
-        for shift in (-0.5, 0.5):
-            for other in (-0.5, 0.5):
-                north = np.clip(latitude[sparse][placed][::7] + shift, -90, 90)
-                self._fetch(north, (longitude[sparse][placed][::7] + other) % 360)
+        north, east = latitude.ravel()[::_SPARSE], longitude.ravel()[::_SPARSE]
+        placed = ~np.isnan(north + east)
+        self._fetch_around(north[placed], east[placed], 1)
         snow, brightness = np.zeros(latitude.shape, np.bool_), np.zeros(latitude.shape, np.float32)
         if self._held[:, _Plane.SNOW :].any():
             _look_up(self._planes, self._held, latitude.ravel(), longitude.ravel(), snow.ravel(), brightness.ravel())
         return snow, brightness
 
-    def _fetch(self, latitude: Field, longitude: Field) -> None:
-        tiles = np.flatnonzero(np.bincount(cell_numbers(latitude, longitude).ravel() // TILE_CELLS**2, minlength=1))
+    def _fetch_around(self, latitude: Field, longitude: Field, degrees: float) -> None:
+        steps, wide = np.array([-1, 0, 1]), degrees / np.maximum(np.cos(np.radians(latitude)), 0.3)
+        north, east = np.clip(latitude + degrees * steps[:, None, None], -90, 90), longitude + wide * steps[:, None]
+        rows = np.minimum((north + 90) / TILE_DEGREES, TILE_ROWS - 1).astype(np.intp)
+        tiles = np.flatnonzero(
+            np.bincount((rows * TILE_COLUMNS + ((east + 540) / TILE_DEGREES).astype(np.intp) % TILE_COLUMNS).ravel())
+        )
         with self._lock:
             for number in set(tiles.tolist()) - self._asked:
                 self._asked.add(number)
@@ -103,7 +103,11 @@ def summarise(copies: list[Tile], minute: int) -> Field:
     kelvin, passes = values[:_TEMPERATURES], usable[:_TEMPERATURES].sum(axis=1)
     # A night is no warmer than the day before it, so a front that was seen by day is known by night.
     since = age[Kind.LAND_BY_DAY, :1] < age[Kind.LAND_BY_NIGHT]
-    np.copyto(kelvin[Kind.LAND_BY_NIGHT], kelvin[Kind.LAND_BY_DAY, :1], where=since & (kelvin[Kind.LAND_BY_DAY, :1] < kelvin[Kind.LAND_BY_NIGHT]))
+    np.copyto(
+        kelvin[Kind.LAND_BY_NIGHT],
+        kelvin[Kind.LAND_BY_DAY, :1],
+        where=since & (kelvin[Kind.LAND_BY_DAY, :1] < kelvin[Kind.LAND_BY_NIGHT]),
+    )
     doubt = _CHANGE_KELVIN + _DRIFT_KELVIN * np.sqrt(days[:_TEMPERATURES])
     newest, second, third = kelvin.swapaxes(0, 1)
     # The median of three ignores one corrupt pass. Of two the colder is taken, since it calls less ground cloud;
@@ -170,11 +174,18 @@ def _look_up(
     brightness: Field,
 ) -> None:
     """Bright ground may only just reach into a cell, so its brightness is the highest of the four nearest."""
+    last = -1, -1
     for pixel in range(len(snow)):
         if np.isnan(latitude[pixel] + longitude[pixel]):
+            last = -1, -1
             continue
-        y, x = (latitude[pixel] + 90) * CELLS_PER_DEGREE, (longitude[pixel] + 180) * CELLS_PER_DEGREE
-        snow[pixel] = _cell(planes, held, _SNOW, int(y), int(x)) > 0
-        for row in (int(y + 0.5) - 1, int(y + 0.5)):
-            for column in (int(x + 0.5) - 1, int(x + 0.5)):
+        # In half cells. Neighbouring pixels mostly share one, and with it the answer.
+        y, x = int((latitude[pixel] + 90) * 2 * CELLS_PER_DEGREE), int((longitude[pixel] + 180) * 2 * CELLS_PER_DEGREE)
+        if (y, x) == last:
+            snow[pixel], brightness[pixel] = snow[pixel - 1], brightness[pixel - 1]
+            continue
+        last = y, x
+        snow[pixel] = _cell(planes, held, _SNOW, y // 2, x // 2) > 0
+        for row in ((y - 1) // 2, (y + 1) // 2):
+            for column in ((x - 1) // 2, (x + 1) // 2):
                 brightness[pixel] = max(brightness[pixel], _cell(planes, held, _BRIGHTNESS, row, column))

@@ -10,9 +10,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.algorithms.decision.clear_air import Field, noise_4um, sunlit_excess
+from streamproc.algorithms.decision.clear_air import Field, Sunlit, noise_4um
 from streamproc.algorithms.decision.view import View, first, ramp
-from streamproc.algorithms.surface import Cover
 from streamproc.algorithms.windows import local_deviation, local_mean
 
 
@@ -91,7 +90,9 @@ class Signs:
         if not view.has("r047", "r066", "r086"):
             return np.zeros_like(view.bt11)
         # Snow also lies out of season, on mountains that the file gives no height for. It is then near melting.
-        possible = view.may_freeze | (~view.water & (view.bt11 > 258) & (view.role_4um != "" or np.isnan(view.swath.height)))
+        possible = view.may_freeze | (
+            ~view.water & (view.bt11 > 258) & (view.role_4um != "" or np.isnan(view.swath.height))
+        )
         frozen = possible * ramp(view.bt11 + 7 * view.water, 286, 279) * ramp(view.visible, 0.06, 0.12)
         if not (frozen > 0).any():
             return np.zeros_like(view.bt11)
@@ -108,9 +109,10 @@ class Signs:
         view = self.view
         if not view.role_4um:
             return np.zeros(view.bt11.shape, np.bool_)
-        hot = (self.excess_4um > 10) & (view.bt4 > view.warmest_night)
+        hot = (self.excess_4um > 10) & ((view.geometry.sun < 0) | (view.bt4 > 315))
         if not hot.any():
             return hot
+        hot &= view.bt4 > view.warmest_night
         beyond_sunlight = (view.bt4 > 315) & (self.excess_4um > self._sunlit(0.15)) & (self._bright < 3) & ~view.water
         return hot & ((view.geometry.sun < 0) | (view.bt4 > 340) | beyond_sunlight)
 
@@ -122,8 +124,9 @@ class Signs:
     def _snow_index(self) -> Field:
         return (self.view.visible - self._shortwave) / (self.view.visible + self._shortwave)
 
-    def _sunlit(self, reflectance: Field | float) -> Field:
-        return sunlit_excess(self.view.bt11, reflectance, self.view.geometry, self.view.profile)
+    @cached_property
+    def _sunlit(self) -> Sunlit:
+        return Sunlit(self.view.bt11, self.view.geometry, self.view.profile)
 
     @cached_property
     def _bright(self) -> Field:
@@ -142,7 +145,7 @@ class Signs:
         """The mean of two scores: brighter than such ground usually is, and whiter than any soil or leaf."""
         view = self.view
         blue, red = view.surface("r047"), view.surface("r066")
-        usual = np.where(np.isnan(blue), _RED[view.cover], _BLUE[view.cover])
+        usual = np.where(np.isnan(blue), _RED.take(view.cover), _BLUE.take(view.cover))
         brighter = (first(blue, red) - usual) / (0.012 + 0.3 * usual + haze)
         white = first(
             blue - 0.5 * red,
@@ -162,7 +165,7 @@ class Signs:
         """Vapour hides the ground at 1.38 um, unless the air is cold and dry or the ground is high."""
         view = self.view
         ground = 0.02 * ramp(view.bt11, 275, 250) * self.snow + 0.06 * ramp(view.height, 1000, 4000)
-        ground += np.float32(0.004) * (view.cover == Cover.BARE_SOIL)
+        ground += np.float32(0.004) * (view.bare)
         return (view.band("r138") - 0.006 - ground) / (0.002 + 0.001 * view.geometry.air_mass + 0.5 * ground)
 
     def _four_micron(self) -> dict[Sign, Field]:
@@ -174,11 +177,11 @@ class Signs:
         noise = noise_4um(view.bt4, min(view.profile.noise_of(view.role_4um), _BEST_NOISE_4UM), view.profile)
         if (dark := day == 0).any():
             excess, noise = np.where(dark, local_mean(excess), excess), np.where(dark, noise / 3, noise)
-        uneven = np.float32(0.25) * (view.cover == Cover.BARE_SOIL) + np.float32(0.2) * view.shore
+        uneven = np.float32(0.25) * (view.bare) + np.float32(0.2) * view.shore
         variance = (0.4 + uneven) ** 2 + noise**2
-        found = {Sign.FOG_4UM: (-excess - _NIGHT_DEFICIT_4UM[view.cover]) / np.sqrt(variance)}
+        found = {Sign.FOG_4UM: (-excess - _NIGHT_DEFICIT_4UM.take(view.cover)) / np.sqrt(variance)}
         if (day > 0).any():
-            ground = _REFLECTANCE_4UM[view.cover] * (1 - self.snow) + _SNOW_REFLECTANCE_4UM * self.snow
+            ground = _REFLECTANCE_4UM.take(view.cover) * (1 - self.snow) + _SNOW_REFLECTANCE_4UM * self.snow
             ground += view.geometry.glint * view.water
             sunlit = self._sunlit(ground)
             excess, variance = excess - sunlit, variance + (self._sunlit(1.5 * ground + 0.008) - sunlit) ** 2

@@ -15,8 +15,9 @@ from streamproc.algorithms.surface import NEAR_SHORE, Cover
 from streamproc.algorithms.swath import WAVELENGTHS, Swath
 from streamproc.algorithms.windows import any_around
 
-# By the geolocation file's land/sea code.
-_IS_WET, _IS_LAKE, _IS_SHORELINE = (np.isin(np.arange(256), codes) for codes in ((0, 3, 5, 6, 7), (3, 5), 2))
+# Sets of the geolocation file's land/sea codes, a bit for each.
+_WET, _LAKE = (np.uint8(sum(1 << code for code in codes)) for codes in ((0, 3, 5, 6, 7), (3, 5)))
+_SHORELINE = 2
 _LATITUDES = np.arange(-90, 91, dtype=np.float32)
 _ICE_SHEET_METRES = 2000
 _FREEZING_KELVIN = 271
@@ -34,6 +35,10 @@ def first(best: Field, *others: Field | float | Callable[[], Field]) -> Field:
             break
         best = np.where(gaps, other() if callable(other) else other, best)
     return best
+
+
+def _is_among(codes: NDArray[np.uint8], chosen: np.uint8) -> NDArray[np.bool_]:
+    return (chosen >> codes) & 1 == 1
 
 
 @dataclass(frozen=True)
@@ -57,13 +62,14 @@ class View:
         self._surfaces: dict[str, Field] = {}
         self.geometry = Geometry.of(swath.solar_zenith, swath.sensor_zenith, swath.relative_azimuth)
 
-        self.wet = _IS_WET.take(swath.land_sea)
+        self.wet = _is_among(swath.land_sea, _WET)
         self.water = ~any_around(~self.wet)
         """Open water: no land lies within a pixel."""
-        self.shore = any_around(self.wet | _IS_SHORELINE.take(swath.land_sea)) & ~self.water
+        self.shore = any_around(self.wet | (swath.land_sea == _SHORELINE)) & ~self.water
         mapped = ground.cover & np.uint8(NEAR_SHORE - 1)
         self.cover = (np.maximum(mapped, np.uint8(Cover.VEGETATION)) * ~self.water).astype(np.intp)
         """The land cover, made to agree with the finer land/sea mask."""
+        self.bare = (mapped == Cover.BARE_SOIL) & ~self.water
         self.height = np.fmax(first(swath.height, lambda: np.float32(_ICE_SHEET_METRES) * (mapped == Cover.ICE)), 0)
 
         self.bt11 = first(self.band("bt11"), lambda: self.band("bt12"))
@@ -104,8 +110,15 @@ class View:
         normal = climate.land_normal(_LATITUDES, 0, self.time)
         coldest = (normal.kelvin - deviations * normal.spread).take(self._parallel)
         land = coldest - climate.LAPSE_KELVIN_PER_METRE * self.height < _FREEZING_KELVIN
-        sea = self.water & ~_IS_LAKE.take(self.swath.land_sea)
-        return np.where(sea, climate.sea_may_freeze(_LATITUDES, self.time).take(self._parallel), land)
+        return np.where(self._sea, self._sea_may_freeze, land)
+
+    @cached_property
+    def _sea(self) -> NDArray[np.bool_]:
+        return self.water & ~_is_among(self.swath.land_sea, _LAKE)
+
+    @cached_property
+    def _sea_may_freeze(self) -> NDArray[np.bool_]:
+        return climate.sea_may_freeze(_LATITUDES, self.time).take(self._parallel)
 
     @cached_property
     def warmest_night(self) -> Field:

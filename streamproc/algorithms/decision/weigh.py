@@ -30,9 +30,9 @@ PLAINLY_COLD = np.float32(4)
 # These signs all come from the same thin, high cloud. So that more bands do not simply mean more cloud, each of them
 # speaks for clear sky below the neutral score. They cannot see low cloud, so that score falls to zero where it shows.
 HIGH_CLOUD_SIGNS = np.array([sign in (Sign.SPLIT_WINDOW, Sign.CIRRUS, Sign.ICE) for sign in Sign])
+LOW_CLOUD_SIGNS = np.array([sign in (Sign.BRIGHT, Sign.FOG_4UM, Sign.TESTS) for sign in Sign])
 NEUTRAL_SCORE = np.float32(3)
 
-_BRIGHT, _FOG, _TESTS = map(int, (Sign.BRIGHT, Sign.FOG_4UM, Sign.TESTS))
 _SIGNS, _WATER, _SNOW, _EVEN_LAND = map(int, (len(Sign), Trait.WATER, Trait.SNOW, Trait.EVEN_LAND))
 _KELVIN, _SPREAD, _SPREAD_OF_SNOW, _SCORES = map(int, Layer)
 
@@ -110,6 +110,50 @@ def _bounded(score: np.float32, lowest: np.float32) -> np.float32:
     return lowest if score < lowest else HIGHEST_SCORE if score > HIGHEST_SCORE else score
 
 
+@inline
+def _widen(layers: Field, block_row: int, side: int, wide: Field) -> None:
+    """One row of blocks, interpolated to every column: (land and water, Layer, columns)."""
+    for column in range(wide.shape[2]):
+        left, right, across = _between(column, side, layers.shape[3])
+        for surface in range(2):
+            for layer in range(layers.shape[1]):
+                near = layers[surface, layer, block_row, left]
+                wide[surface, layer, column] = near + across * (layers[surface, layer, block_row, right] - near)
+
+
+@inline
+def _weigh_cold(kelvin: Field, traits: NDArray[np.uint8], local: Field, weight: np.float32, total: Field) -> None:
+    zero = np.float32(0)
+    for column in range(len(total)):
+        bare, snowy = local[_SPREAD, column], local[_SPREAD_OF_SNOW, column]
+        cold = (local[_KELVIN, column] - kelvin[column]) / (snowy if traits[column] & _SNOW else bare)
+        cold = np.float32(3) * cold - np.float32(2) * PLAINLY_COLD if cold > PLAINLY_COLD else cold
+        cold = zero if (traits[column] & _EVEN_LAND != 0) & (cold > zero) else cold
+        total[column] = weight * _bounded(cold, WARMEST_SCORE) if cold == cold else zero
+
+
+@inline
+def _weigh_signs(
+    scores: NDArray[np.int16], row: int, local: Field, weights: Field, scratch: Field, total: Field
+) -> None:
+    zero, step, columns = np.float32(0), np.float32(1 / STEPS_PER_SCORE), len(total)
+    low_cloud, neutral_weight = scratch[0], scratch[1]
+    low_cloud[:], neutral_weight[:] = zero, zero
+    for sign in range(_SIGNS):
+        packed, weight = scores[sign, row], weights[sign]
+        clear = local[_SCORES + sign] if sign < LOCAL_SIGNS else scratch[2]
+        shows_low_cloud = np.float32(LOW_CLOUD_SIGNS[sign])
+        high = weight if HIGH_CLOUD_SIGNS[sign] else zero
+        for column in range(columns):  # ABSENT lies so far below zero that it comes out as zero
+            score = _bounded(np.float32(packed[column]) * step - clear[column], zero)
+            total[column] += weight * score
+            shown = shows_low_cloud * score
+            low_cloud[column] = shown if shown > low_cloud[column] else low_cloud[column]
+            neutral_weight[column] += zero if packed[column] == ABSENT else high
+    for column in range(columns):
+        total[column] -= neutral_weight[column] * _bounded(NEUTRAL_SCORE - low_cloud[column], zero)
+
+
 @kernel
 def _weigh(
     scores: NDArray[np.int16],
@@ -125,39 +169,23 @@ def _weigh(
     quality: NDArray[np.uint16],
 ) -> None:
     rows, columns = kelvin.shape
-    count, block_rows, block_columns = layers.shape[1:]
-    zero, step = np.float32(0), np.float32(1 / STEPS_PER_SCORE)
-    line, local = np.empty((2, block_columns, count), np.float32), np.empty((count, columns), np.float32)
-    bounded, nothing = np.empty((_SIGNS, columns), np.float32), np.zeros(columns, np.float32)
+    count, block_rows = layers.shape[1:3]
+    upper, lower = np.empty((2, count, columns), np.float32), np.empty((2, count, columns), np.float32)
+    local, scratch = np.empty((count, columns), np.float32), np.zeros((3, columns), np.float32)
+    blocks, widened = np.arange(columns) // side, -1
     for row in range(rows):
         above, below, down = _between(first_row + row, side, block_rows)
-        for surface, block, layer in np.ndindex(line.shape):
-            top = layers[surface, layer, above, block]
-            line[surface, block, layer] = top + down * (layers[surface, layer, below, block] - top)
-        for column in range(columns):
-            left, right, across = _between(column, side, block_columns)
-            surface = traits[row, column] & _WATER
-            quality[row, column] = sources[surface, below if down > 0.5 else above, right if across > 0.5 else left]
-            for layer in range(count):
-                near = line[surface, left, layer]
-                local[layer, column] = near + across * (line[surface, right, layer] - near)
-        total = evidence[row]
+        if above != widened:
+            _widen(layers, above, side, upper)
+            _widen(layers, below, side, lower)
+            widened = above
+        for layer in range(count):
+            for column in range(columns):
+                land = upper[0, layer, column] + down * (lower[0, layer, column] - upper[0, layer, column])
+                water = upper[1, layer, column] + down * (lower[1, layer, column] - upper[1, layer, column])
+                local[layer, column] = water if traits[row, column] & _WATER else land
         for column in range(columns):
             clear_sky[row, column] = local[_KELVIN, column]
-            usual = local[_SPREAD_OF_SNOW, column] if traits[row, column] & _SNOW else local[_SPREAD, column]
-            cold = (local[_KELVIN, column] - kelvin[row, column]) / usual
-            cold += np.float32(2) * max(cold - PLAINLY_COLD, zero)
-            cold = zero if traits[row, column] & _EVEN_LAND and cold > zero else cold
-            total[column] = weights[_SIGNS] * _bounded(cold, WARMEST_SCORE) if cold == cold else zero
-        for sign in range(_SIGNS):  # ABSENT lies so far below zero that it comes out as zero
-            clear = local[_SCORES + sign] if sign < LOCAL_SIGNS else nothing
-            for column in range(columns):
-                bounded[sign, column] = _bounded(np.float32(scores[sign, row, column]) * step - clear[column], zero)
-        for sign in range(_SIGNS):
-            for column in range(columns):
-                total[column] += weights[sign] * bounded[sign, column]
-            if HIGH_CLOUD_SIGNS[sign]:
-                for column in range(columns):
-                    low_cloud = max(bounded[_BRIGHT, column], bounded[_FOG, column], bounded[_TESTS, column])
-                    neutral = max(NEUTRAL_SCORE - low_cloud, zero)
-                    total[column] -= zero if scores[sign, row, column] == ABSENT else weights[sign] * neutral
+            quality[row, column] = sources[traits[row, column] & _WATER, (first_row + row) // side, blocks[column]]
+        _weigh_cold(kelvin[row], traits[row], local, weights[_SIGNS], evidence[row])
+        _weigh_signs(scores, row, local, weights, scratch, evidence[row])

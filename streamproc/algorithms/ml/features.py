@@ -38,5 +38,8 @@ def build_features(swath: Swath, rows: slice, fine_texture: NDArray[np.float32] 
     if fine_texture is not None:
         np.divide(fine_texture, np.cos(np.radians(swath.solar_zenith[rows])), out=texture[:given])
     for plane, role in zip(texture[given:], TEXTURE_ROLES[given:], strict=True):
-        local_deviation(swath.band(role), start, plane)
+        if np.isnan(swath.band(role)[start, 0]) and np.isnan(np.fmax.reduce(swath.band(role), axis=None)):
+            plane.fill(np.nan)
+        else:
+            local_deviation(swath.band(role), start, plane)
     return features.reshape(len(FEATURE_NAMES), -1)

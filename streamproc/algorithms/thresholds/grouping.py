@@ -3,11 +3,45 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.algorithms.jit import kernel
+from streamproc.algorithms.jit import inline, kernel
 
 GROUPS = 5
 NOT_RUN = np.float32(2)
 _HALF, _ZERO, _ONE = np.float32(0.5), np.float32(0), np.float32(1)
+
+
+@kernel
+def paths_taking(paths: NDArray[np.uint16], on: np.uint16, matter: np.uint16, wanted: np.uint16) -> NDArray[np.bool_]:
+    """Which paths have one of the surfaces in `on`, and the `wanted` states among those that `matter`."""
+    taking = np.empty(paths.size, np.bool_)
+    for pixel in range(paths.size):
+        taking[pixel] = (np.uint16(paths[pixel] & on) != 0) & (np.uint16(paths[pixel] & matter) == wanted)
+    return taking
+
+
+@inline
+def _ramp(value: np.float32, cloudy: np.float32, middle: np.float32, clear: np.float32) -> np.float32:
+    """The confidence of clear sky; NaN if any input is."""
+    offset, to_clear, to_cloudy = value - middle, clear - middle, middle - cloudy
+    ramp = _HALF + _HALF * offset / (to_clear if offset * to_clear > 0 else to_cloudy)
+    ramp = _ZERO if ramp < _ZERO else ramp
+    ramp = _ONE if ramp > _ONE else ramp
+    return ramp if to_clear == to_clear else to_clear
+
+
+@inline
+def _record(
+    pixel: int,
+    ramp: np.float32,
+    runs: bool,
+    flag: np.uint32,
+    group: NDArray[np.float32],
+    applied: NDArray[np.uint32],
+    failed: NDArray[np.uint32],
+) -> None:
+    group[pixel] = ramp if runs & (ramp < group[pixel]) else group[pixel]
+    applied[pixel] |= flag if runs else np.uint32(0)
+    failed[pixel] |= flag if runs & (ramp < _HALF) else np.uint32(0)
 
 
 @kernel
@@ -24,15 +58,26 @@ def apply_test(
 ) -> None:
     """Lower the group's confidence to this test's, on the chosen pixels that have every input."""
     for pixel in range(value.size):
-        offset = value[pixel] - middle[pixel]
-        to_clear, to_cloudy = clear[pixel] - middle[pixel], middle[pixel] - cloudy[pixel]
-        ramp = _HALF + _HALF * offset / (to_clear if offset * to_clear > 0 else to_cloudy)
-        runs = chosen[pixel] & (ramp == ramp) & (to_clear == to_clear)
-        ramp = _ZERO if ramp < _ZERO else ramp
-        ramp = _ONE if ramp > _ONE else ramp
-        group[pixel] = ramp if runs & (ramp < group[pixel]) else group[pixel]
-        applied[pixel] |= flag if runs else np.uint32(0)
-        failed[pixel] |= flag if runs & (ramp < _HALF) else np.uint32(0)
+        ramp = _ramp(value[pixel], cloudy[pixel], middle[pixel], clear[pixel])
+        _record(pixel, ramp, chosen[pixel] & (ramp == ramp), flag, group, applied, failed)
+
+
+@kernel
+def apply_fixed_test(
+    value: NDArray[np.float32],
+    cloudy: np.float32,
+    middle: np.float32,
+    clear: np.float32,
+    chosen: NDArray[np.bool_],
+    flag: np.uint32,
+    group: NDArray[np.float32],
+    applied: NDArray[np.uint32],
+    failed: NDArray[np.uint32],
+) -> None:
+    """The same, with limits that do not vary."""
+    for pixel in range(value.size):
+        ramp = _ramp(value[pixel], cloudy, middle, clear)
+        _record(pixel, ramp, chosen[pixel] & (ramp == ramp), flag, group, applied, failed)
 
 
 @kernel

@@ -132,8 +132,11 @@ def _run_tests(
             continue
         value, flag = planes.plane(check.value), np.uint32(1 << check.bit)
         if isinstance(check, CloudTest):
-            cloudy, middle, clear = map(planes.plane, limits)
-            grouping.apply_test(value, cloudy, middle, clear, chosen, flag, groups[check.group - 1], applied, failed)
+            # A limit that is the same for every pixel goes to the kernel as one number.
+            fixed = all(isinstance(limit, float) for limit in limits)
+            apply = grouping.apply_fixed_test if fixed else grouping.apply_test
+            cloudy, middle, clear = map(planes.value if fixed else planes.plane, limits)
+            apply(value, cloudy, middle, clear, chosen, flag, groups[check.group - 1], applied, failed)
         else:
             lowest, highest = map(planes.plane, limits)
             grouping.raise_flag(value, lowest, highest, chosen, flag, applied, failed)
@@ -151,4 +154,4 @@ def _checks(table: Thresholds, blended: bool) -> Iterator[tuple[Check, tuple[For
 
 def _takes(paths: NDArray[np.uint16], check: Check) -> NDArray[np.bool_]:
     matter, wanted = check.when
-    return (paths & check.on != 0) & (paths & matter == wanted)
+    return grouping.paths_taking(paths, np.uint16(check.on), np.uint16(matter), np.uint16(wanted))

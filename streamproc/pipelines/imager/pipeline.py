@@ -42,6 +42,8 @@ from streamproc.readers.uris import base_name
 _OTHER_METHODS = {"unmixing": "UnmixingMethod", "tropical": "TropicalMethod", "lroi": "LroiMethod"}
 # An imager that records a row at a time is cut into chunks as if its scans had this many.
 _SHORTEST_SCAN = 10
+# An imager with more pixels than this in a scan gets fewer scans in a chunk, which keeps memory and latency down.
+_LARGEST_SCAN = 16_000
 # `auto` takes the source of the first of these methods that is listed.
 _SOURCE_OF = {"decision": "decision", "ml": "decision"} | {n: n for n in ("unmixing", "thresholds", "tropical", "lroi")}
 _PER_PIXEL = {
@@ -110,7 +112,7 @@ class Run:
 
     def classify(self) -> Classified:
         job, arrays, rows = self.job, self.arrays, self.granule.rows
-        chunk_rows = job.settings.chunk_scans * max(self.granule.profile.scan_rows, _SHORTEST_SCAN)
+        chunk_rows = _chunk_rows(self.granule, job.settings.chunk_scans)
         chunks = [slice(start, min(start + chunk_rows, rows)) for start in range(0, rows, chunk_rows)]
         for done in self.pool.map(self._first_walk, chunks):
             with self.timed("publish"):
@@ -276,6 +278,11 @@ class Run:
             product.trimmed = self.trimmed
             _blank(product.arrays, self.trimmed)
         return product
+
+
+def _chunk_rows(granule: Prepared, scans: int) -> int:
+    scan_rows = max(granule.profile.scan_rows, _SHORTEST_SCAN)
+    return scan_rows * max(1, min(scans, scans * _LARGEST_SCAN // (scan_rows * granule.columns)))
 
 
 def _blank(arrays: dict[str, NDArray[Any]], trimmed: NDArray[np.bool_]) -> None:

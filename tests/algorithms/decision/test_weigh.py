@@ -4,7 +4,7 @@ from scipy.ndimage import map_coordinates
 
 from streamproc.algorithms.decision.background import Background, Layer
 from streamproc.algorithms.decision.blocks import Blocks, highest_nearby
-from streamproc.algorithms.decision.measurements import ABSENT, Measurements, Trait
+from streamproc.algorithms.decision.measurements import ABSENT, Measurements, Trait, _pack
 from streamproc.algorithms.decision.signs import LOCAL_SIGNS, Sign
 from streamproc.algorithms.decision.weigh import EVIDENCE, weigh
 from streamproc.algorithms.windows import any_around, local_mean
@@ -71,3 +71,12 @@ def test_the_windows_equal_their_slow_twins():
         assert around[row, column] == np.any(window > 0.9)
         expected = np.nan if np.isnan(image[row, column]) else np.nanmean(window)
         assert mean[row, column] == pytest.approx(expected, abs=1e-6, nan_ok=True)
+
+
+def test_packing_equals_its_slow_twin():
+    scores = np.r_[np.random.default_rng(2).normal(0, 5, 500), np.nan, np.inf, -np.inf, 1e9, 0].astype(np.float32)
+    packed = np.empty(len(scores), np.int16)
+    _pack(scores, packed)
+    np.testing.assert_allclose(
+        packed, np.nan_to_num(np.clip(scores * 64, -32767, 32767), nan=ABSENT), atol=0.51, rtol=0
+    )
