@@ -23,7 +23,7 @@ COMMANDS = {
     "replay": "Resubmit dead letters, or reprocess a scene.",
     "watch": "Run the feeds alone, announcing files to a broker.",
     "broker": "Run the embedded Kafka broker alone.",
-    "calibrate": "Fit thresholds or an LROI set from labels.",
+    "calibrate": "Fit the mask's weights, thresholds or an LROI set.",
     "state": "Show, export, import or reset what is remembered between scenes.",
     "simulate": "Write simulated granules with known truth.",
 }

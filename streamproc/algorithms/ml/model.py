@@ -21,7 +21,7 @@ STRANGER_MISFIT = 6.0
 
 @dataclass(frozen=True)
 class Labels:
-    """One value a pixel. `cloudy` is left as it is for the members of a class that is neither clear nor cloud."""
+    """One value a pixel. `cloudy` is left as it is for the members of a class that is not pure."""
 
     cloudy: NDArray[np.uint8]
     probability: NDArray[np.float32]
@@ -45,7 +45,7 @@ class Model:
         """Classify the wanted pixels, and count those of classes 1-15."""
         found = self.classifier.assign(pixels.features, wanted)
         side_of_class = np.full(256, NEITHER, np.uint8)
-        side_of_class[self.gaussians.numbers] = SIDE_OF_TYPE[self.types]
+        side_of_class[self.gaussians.numbers] = np.where(self.pure, SIDE_OF_TYPE[self.types], NEITHER)
         return _label(found.classes, found.cloud_lead, side_of_class, into.cloudy, into.probability, into.classes)
 
     def to_json(self) -> dict[str, Any]:

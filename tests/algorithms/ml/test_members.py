@@ -70,5 +70,5 @@ def test_labelling_equals_its_slow_twin():
     assert np.all(labels.cloudy[~wanted] == 255)
     for index in np.flatnonzero(wanted):
         kind, odds = SceneType(types[found.classes[index] - 1]), 1 / (1 + np.exp(-found.cloud_lead[index] / 2))
-        expected = (kind.is_cloud, odds) if kind.is_cloud or kind.is_clear else (255, np.nan)
+        expected = (kind.is_cloud, odds) if model.pure[kind] and (kind.is_cloud or kind.is_clear) else (255, np.nan)
         np.testing.assert_allclose((labels.cloudy[index], labels.probability[index]), expected, atol=1e-4)

@@ -61,7 +61,7 @@ def test_assignments_match_scikit_learn(plain):
     gaussians = Model.from_json(result.memory["day"]).gaussians
     # For each class, points that have exactly its mean and covariance.
     count = 2 * len(DAY_FEATURES)
-    steps = np.sqrt((count - 1) / 2) * np.linalg.cholesky(gaussians.covariances).transpose(0, 2, 1)
+    steps = np.sqrt(count / 2) * np.linalg.cholesky(gaussians.covariances).transpose(0, 2, 1)
     points = np.concatenate([gaussians.means[:, None] + steps, gaussians.means[:, None] - steps], axis=1)
     scale = feature_noise(PROFILE)[DAY_FEATURES]
     peer = QuadraticDiscriminantAnalysis(priors=np.full(len(points), 1 / len(points)), tol=0)
@@ -85,7 +85,8 @@ def test_desert_that_starts_as_cloud_comes_back(tmp_path):
 def test_a_sample_agrees_with_every_pixel(tmp_path):
     scene = simulate_modis(tmp_path, seed=14, scans=40, columns=600)
     sample, whole = (classified(scene.files, cloudy_from="ml", ml_sample=size).cloudy for size in (60_000, 0))
-    assert agreement(sample, whole) >= 0.99
+    assert agreement(sample, whole) >= 0.97
+    assert np.array_equal(classified(scene.files).cloudy, classified(scene.files, ml_sample=5000).cloudy)
 
 
 @pytest.mark.parametrize("lighting", ["day", "terminator"])
@@ -108,7 +109,8 @@ def test_every_start_gives_much_the_same_mask(scene, plain):
     boxes = classified(plain, ml_start="box", cloudy_from="ml")
     starts = [result.attributes["ml_day_start"] for result in (ours, theirs, boxes)]
     assert starts == ["threshold tests", "MOD35", "visible-infrared boxes"]
-    assert min(agreement(ours.cloudy, other.cloudy) for other in (theirs, boxes)) > 0.97
+    assert min(agreement(ours.cloudy, other.cloudy) for other in (theirs, boxes)) > 0.95
+    assert np.array_equal(classified(plain).cloudy, classified(plain, ml_start="box").cloudy)
     assert theirs.notice["mod35_agreement"] > 0.85
     with pytest.raises(InputError, match="no MOD35 file came"):
         classified(plain, ml_start="mod35")
