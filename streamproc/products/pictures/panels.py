@@ -64,7 +64,8 @@ class Frame:
 
     def shown(self, values: NDArray[Any]) -> NDArray[Any]:
         """The value at each dot of a panel, from an array that ends in the scene's rows and columns."""
-        return values[(..., *self._pixels)]
+        rows, columns = self._pixels
+        return values[..., rows, columns]
 
     def dots(self, places: NDArray[Any]) -> NDArray[Any]:
         """Where rows and columns (n, 2) lie in a panel, as x and y."""

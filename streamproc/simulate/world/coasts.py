@@ -16,11 +16,10 @@ _BLUR_PASSES = 6
 def _land_share() -> Field:
     """Blurred over about 100 km, from 90 S and 180 W. The last column repeats the first."""
     latitude, longitude = (np.linspace(-end, end, 2 * end * _PER_DEGREE + 1) for end in (90, 180))
-    share = (~np.isin(land_sea_codes(latitude[:, None], longitude[:-1]), (NEAR_SEA, OPEN_SEA, OPEN_LAKE))).astype(
-        np.float32
-    )
+    water = np.isin(land_sea_codes(latitude[:, None], longitude[:-1]), (NEAR_SEA, OPEN_SEA, OPEN_LAKE))
+    share = (~water).astype(np.float32)
     for _ in range(_BLUR_PASSES):
-        share = (np.roll(share, 1, axis=1) + share + np.roll(share, -1, axis=1)) / 3
+        share[:] = (np.roll(share, 1, axis=1) + share + np.roll(share, -1, axis=1)) / 3
         share[1:-1] = (share[:-2] + share[1:-1] + share[2:]) / 3
     return np.concatenate([share, share[:, :1]], axis=1)
 

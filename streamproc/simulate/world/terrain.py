@@ -125,7 +125,8 @@ class Terrain:
         hills, ridges = np.tanh(self._field(points, "hills", 120, 4)), np.tanh(self._field(points, "ridges", 25, 3))
         mountains = ramp(self._field(points, "ranges", 400, 60, 0.5), 0.5, 1.8) * ramp(above_sea, 0.05, 0.9)
         height = above_sea * (0.35 + 0.2 * hills * land) + mountains * (1.5 + 0.6 * ridges * land)
-        return _Relief(inland, land, land_sea, height, -ridges * (0.25 + 0.75 * mountains))
+        valleys = -ridges * (0.25 + 0.75 * mountains)
+        return _Relief(inland, land, land_sea, height, valleys.astype(np.float32, copy=False))
 
     def _chill(self, points: Field, relief: _Relief) -> Field:
         return self._field(points, "snow", 450, 2, 0.6) + 0.3 * relief.inland.clip(max=2) + 0.7 * relief.height_km
@@ -157,7 +158,8 @@ class Terrain:
 
         poleward = np.clip(np.abs(view.latitude) - abs(self._latitude), -15, 25) * ramp(np.abs(view.latitude), 15, 35)
         warmth, icy = weather.warmth(view), ramp(frost, -1.0, 0.2)
-        sea = self._sea_kelvin(points, 0.1 * (warmth + climate.offset_kelvin) - 0.3 * poleward, height, icy)
+        sea_warmth = 0.1 * (warmth + climate.offset_kelvin) - 0.3 * poleward
+        sea = self._sea_kelvin(points, sea_warmth.astype(np.float32, copy=False), height, icy)
         # Open sea brings the air part of the way to its own warmth. The air is cold over and around snow and ice.
         offshore = ramp(relief.inland, 0.2, -0.6)
         marine, wintry = offshore * (1 - icy), (1 - offshore) * ramp(chill, -1.0, 0.5) + offshore * icy
