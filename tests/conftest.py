@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -23,6 +24,14 @@ def pytest_collection_modifyitems(items):
     streaming = {item.path for item in items if item.get_closest_marker("stream")}
     ranks = {Path(__file__).parent / name: rank for rank, name in enumerate(LONGEST_FILES)}
     items.sort(key=lambda item: ranks.get(item.path, len(ranks) + (item.path not in streaming)))
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _no_buckets_left():
+    """All of moto's servers in a process share their buckets, which would outlive the file that made them."""
+    yield
+    if s3 := sys.modules.get("moto.s3.models"):
+        s3.s3_backends.reset()
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""Workers that die, hang, stall and drain."""
+"""Workers that die, hang, stall and drain. They take few instruments, so that each restart warms up quickly."""
 
 import pytest
 
@@ -14,7 +14,7 @@ pytestmark = pytest.mark.stream
 
 
 def test_a_killed_worker_s_successor_has_its_thresholds_centres_waits_and_letters(tmp_path):
-    with Station(tmp_path, wanted_wait=5, session_timeout=3) as station:
+    with Station(tmp_path, instruments="modis,misr", wanted_wait=5, session_timeout=3) as station:
         first = station.start_worker()
         station.submit(simulate_feature_table(tmp_path, path=26, orbit=13257).files["table"])
         station.submit(*station.granule(scans=10, columns=100).files)
@@ -42,7 +42,7 @@ def test_a_killed_worker_s_successor_has_its_thresholds_centres_waits_and_letter
 
 
 def test_a_scene_that_keeps_killing_its_worker_is_set_aside(tmp_path):
-    with Station(tmp_path, max_attempts=1, session_timeout=3, partitions=1) as station:
+    with Station(tmp_path, instruments="modis", max_attempts=1, session_timeout=3, partitions=1) as station:
         station.create_topics()
         deadly, good = station.granule("kills-the-worker"), station.granule()
         station.submit(*deadly.files)
@@ -59,8 +59,8 @@ def test_a_scene_that_keeps_killing_its_worker_is_set_aside(tmp_path):
 @pytest.fixture(scope="module")
 def impatient(tmp_path_factory):
     folder = tmp_path_factory.mktemp("impatient")
-    limits = {"scene_timeout": 5, "stall_timeout": 2, "fault_wait": 1, "max_attempts": 2}
-    with Station(folder, methods="thresholds,tropical", cloudy_from="tropical", **limits) as station:
+    limits = {"scene_timeout": 8, "stall_timeout": 2, "fault_wait": 1, "max_attempts": 2}
+    with Station(folder, instruments="modis", methods="thresholds,tropical", cloudy_from="tropical", **limits) as station:
         station.start_worker()
         yield station
 
@@ -75,7 +75,7 @@ def test_the_methods_are_chosen_as_for_classify(impatient):
 @pytest.mark.parametrize(
     ("folder", "cause"),
     [
-        ("hangs", "gave up after 5 s"),
+        ("hangs", "gave up after 8 s"),
         ("crashes", "set aside after 2 attempt(s): the process that read it crashed (SIGSEGV)"),
     ],
 )
@@ -117,9 +117,13 @@ def test_a_stalled_consumer_fails_liveness(impatient):
 def test_sigterm_finishes_the_scene_in_hand_and_leaves_the_next(impatient):
     """Last in the module: it stops the worker."""
     worker, in_hand, queued = impatient.afresh().worker.wait_ready(), impatient.granule(), impatient.granule()
+    scenes_before = len(impatient.records(impatient.names.scenes))
     impatient.wire.arm(RENAMING, "hold")
     impatient.send(*(Arrival(uris=list(map(str, g.files))).to_bytes() for g in (in_hand, queued)), partition=0)
     wait_until(impatient.wire.tripped_by)
+    # An event that SIGTERM finds between two topics would count in the lag of both.
+    wait_until(lambda: len(impatient.records(impatient.names.scenes)) == scenes_before + 2, "both scenes")
+    wait_until(lambda: impatient.lag() == 2, "the intake and the assembler to commit")
     children = worker.children()
     worker.process.terminate()
     wait_until(lambda: "draining" in worker.get("/readyz")[1], "readiness to fail")
