@@ -63,7 +63,7 @@ def mask(
     if len(folds) < 2:
         raise StreamprocError(f"{len(folds)} pass(es) have a reference, but one must be left out to test the fit")
     fitted = fit_weights([each for fold in folds for each in fold], start)
-    report = _report(folds, start, in_use) | {"clear_sky": fitted.clear_sky, "weights": fitted.weights}
+    report: dict[str, Any] = _report(folds, start, in_use) | {"clear_sky": fitted.clear_sky, "weights": fitted.weights}
     heading = f"# Weights of the decision stage, fitted to {report['scenes']} scenes by `streamproc calibrate mask`."
     write_result(target, f"{heading}\n{fitted.as_toml()}")
     click.echo(orjson.dumps(report))

@@ -60,7 +60,9 @@ def test_a_scene_that_keeps_killing_its_worker_is_set_aside(tmp_path):
 def impatient(tmp_path_factory):
     folder = tmp_path_factory.mktemp("impatient")
     limits = {"scene_timeout": 8, "stall_timeout": 2, "fault_wait": 1, "max_attempts": 2}
-    with Station(folder, instruments="modis", methods="thresholds,tropical", cloudy_from="tropical", **limits) as station:
+    with Station(
+        folder, instruments="modis", methods="thresholds,tropical", cloudy_from="tropical", **limits
+    ) as station:
         station.start_worker()
         yield station
 

@@ -25,7 +25,7 @@ class Labelled:
     cloudy: NDArray[np.bool_]
 
     def log_odds(self, weights: Weights) -> NDArray[np.float32]:
-        return self.scores @ weights.vector + np.float32(weights.clear_sky)
+        return (self.scores @ weights.vector + weights.clear_sky).astype(np.float32, copy=False)
 
     def agreement(self, weights: Weights) -> float:
         return float(np.mean((self.log_odds(weights) > 0) == self.cloudy))

@@ -36,7 +36,7 @@ def both_types(view: View, scores: dict[Sign, Field], snow: NDArray[np.bool_]) -
     for sign in scores.keys() & _SEE_THROUGH:
         thin |= scores[sign] > _PLAIN_SCORE
     cloud[thin & (view.bt11 > limit("ice_thin_bt11")) & ~(view.visible > limit("ice_thin_r066"))] = SceneType.CIRRUS
-    return surface | cloud << 4
+    return (surface | cloud << 4).astype(np.uint8, copy=False)
 
 
 def scene_type(both: NDArray[np.uint8], cloudy: NDArray[np.uint8]) -> NDArray[np.uint8]:

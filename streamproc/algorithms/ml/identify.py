@@ -39,10 +39,6 @@ class Surroundings(NamedTuple):
     glint: Any
     high_ground: Any
 
-    @classmethod
-    def of_sun(cls, sun_cosine: NDArray[np.floating]) -> "Surroundings":
-        return cls(sun_cosine, *[np.full_like(sun_cosine, np.nan)] * (len(cls._fields) - 1))
-
 
 class _Centre(NamedTuple):
     r047: float

@@ -71,19 +71,27 @@ def _write(product: Product, shield: "_Shield", mark: str, threads: int) -> None
 
 
 class _Shield(io.RawIOBase):
-    """Keeps write errors from HDF5, which after one can neither close the file nor let the process end in peace."""
+    """Keeps write errors from HDF5, which after one can neither close the file nor let the process end in peace.
+
+    What cannot be written is kept in memory, since HDF5 reads some of it back and crashes if it is not there.
+    """
 
     def __init__(self, file: IO[bytes]) -> None:
         self.error: OSError | None = None
         self._file = file
+        self._unwritten: list[tuple[int, bytes]] = []
 
     def write(self, data: Any) -> int:
+        start = self._file.tell()
         rest = whole = memoryview(data).cast("B")
         try:
             while rest and not self.error:
                 rest = rest[self._file.write(rest) :]
         except OSError as error:
             self.error = error
+        if self.error:
+            self._unwritten.append((start, bytes(whole)))
+            self._file.seek(start + len(whole))
         return len(whole)
 
     def truncate(self, size: int | None = None) -> int:
@@ -94,7 +102,14 @@ class _Shield(io.RawIOBase):
             return 0
 
     def readinto(self, buffer: Any) -> int:
-        data = self._file.read(len(buffer))
+        start, size = self._file.tell(), len(buffer)
+        data = self._file.read(size)
+        if self._unwritten:
+            patched = bytearray(data.ljust(size, b"\0"))
+            for offset, kept in self._unwritten:
+                if (low := max(offset, start)) < (high := min(offset + len(kept), start + size)):
+                    patched[low - start : high - start] = kept[low - offset : high - offset]
+            data = bytes(patched)
         buffer[: len(data)] = data
         return len(data)
 

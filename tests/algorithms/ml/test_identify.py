@@ -8,6 +8,10 @@ from tests.algorithms.ml.published import published_centres
 from tests.algorithms.ml.slow_identify import slow_identify
 
 
+def only_sun(cosine):
+    return Surroundings(cosine, *[np.full_like(cosine, np.nan)] * (len(Surroundings._fields) - 1))
+
+
 def wrong_side(labels, types):
     """The published clear and cloud centres that do not come out as such."""
     pairs = [(SceneType[label.upper()], SceneType(found)) for label, found in zip(labels, types, strict=True)]
@@ -21,7 +25,7 @@ def wrong_side(labels, types):
 @pytest.mark.parametrize("winter_zenith", [50, 56, 62, 68])
 def test_published_centres_get_the_papers_types(winter_zenith):
     labels, centres, cosine = published_centres(winter_zenith)
-    types = identify(centres, Surroundings.of_sun(cosine))
+    types = identify(centres, only_sun(cosine))
     assert wrong_side(labels, types) == []
     pairs = [(label, SceneType(found).name.lower()) for label, found in zip(labels, types, strict=True)]
     assert len(pairs) == 23
@@ -32,7 +36,7 @@ def test_published_centres_get_the_papers_types(winter_zenith):
 def test_clear_and_cloud_survive_the_loss_of_a_band(lost):
     labels, centres, cosine = published_centres()
     centres[[index for index, name in enumerate(FEATURE_NAMES) if lost in name]] = np.nan
-    assert wrong_side(labels, identify(centres, Surroundings.of_sun(cosine))) == []
+    assert wrong_side(labels, identify(centres, only_sun(cosine))) == []
 
 
 def test_the_rules_are_not_a_look_up():
@@ -45,7 +49,7 @@ def test_the_rules_are_not_a_look_up():
         moved = centres.copy()
         moved[solar] *= random.uniform(0.9, 1.1, len(labels)) * random.normal(1, 0.02, moved[solar].shape)
         moved[thermal] += random.uniform(-4, 4, len(labels)) + random.normal(0, 0.15, moved[thermal].shape)
-        wrong += len(wrong_side(labels, identify(moved, Surroundings.of_sun(cosine))))
+        wrong += len(wrong_side(labels, identify(moved, only_sun(cosine))))
     assert wrong < 0.02 * 100 * len(labels)
 
 
@@ -53,9 +57,7 @@ def named(shares=(), **features):
     centre = np.full((len(FEATURE_NAMES), 1), np.nan)
     for name, value in features.items():
         centre[FEATURE_INDEX[name]] = value
-    around = Surroundings.of_sun(np.array([0.6]))._asdict() | {
-        name: np.array([value]) for name, value in dict(shares).items()
-    }
+    around = only_sun(np.array([0.6]))._asdict() | {name: np.array([value]) for name, value in dict(shares).items()}
     return SceneType(identify(centre, Surroundings(**around))[0])
 
 

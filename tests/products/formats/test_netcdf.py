@@ -1,3 +1,5 @@
+import errno
+import io
 import tracemalloc
 
 import netCDF4
@@ -7,7 +9,7 @@ import xarray
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamproc.products.formats.netcdf import write_netcdf
+from streamproc.products.formats.netcdf import _Shield, write_netcdf
 from streamproc.products.store import write_product
 from streamproc.settings import Settings
 from tests.products.sample import START, full_modis_product, make_product, misr_product
@@ -125,3 +127,21 @@ def test_a_long_pass_is_written_in_less_room_than_a_tenth_of_its_arrays(tmp_path
     finally:
         tracemalloc.stop()
     assert peak < 0.1 * sum(values.nbytes for values in product.arrays.values())
+
+
+def test_hdf5_reads_back_what_a_full_disk_refused():
+    """It reads its own heap again while it writes text, and crashes the process if that is not what it wrote."""
+
+    class Small(io.BytesIO):
+        def write(self, data):
+            if self.tell() >= 6:
+                raise OSError(errno.ENOSPC, "No space left on device")
+            return super().write(data[: 6 - self.tell()])
+
+    shield = _Shield(Small())
+    for offset, data in ((0, b"abcd"), (4, b"efgh"), (10, b"kl"), (1, b"B")):
+        shield.seek(offset)
+        shield.write(data)
+    shield.seek(0)
+    assert shield.read(12) == b"aBcdefgh\0\0kl"
+    assert shield.error.errno == errno.ENOSPC
