@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Iterable
 
 import numpy as np
+from isal import isal_zlib
 from numpy.typing import NDArray
 
 from streamproc.codes import UNDETERMINED
@@ -14,7 +15,7 @@ _PIXELS_AT_ONCE = 1 << 20  # so that a long pass needs no second array of its si
 
 
 def encode_mask(mask: NDArray[np.uint8]) -> str:
-    return base64.b64encode(zlib.compress(np.ascontiguousarray(mask).data, 1)).decode()
+    return base64.b64encode(isal_zlib.compress(np.ascontiguousarray(mask).data, 1)).decode()
 
 
 def decode_mask(chunk: MaskChunk) -> NDArray[np.uint8]:

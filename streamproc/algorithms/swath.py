@@ -1,9 +1,12 @@
 """What the imager algorithms are given: calibrated bands by role, and geometry."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from streamproc.algorithms.lazy import lazy
 
 # A role is named for its wavelength: r086 is reflectance at 0.86 um, bt11 is brightness temperature at 11 um.
 SOLAR_ROLES = ("r066", "r086", "r047", "r055", "r124", "r164", "r213", "r0905", "r0936", "r094", "r138", "r044")
@@ -32,6 +35,13 @@ DAY_ZENITH_LIMIT = 85.0
 NO_LAND_SEA = 255
 
 
+class Cosines(NamedTuple):
+    sun: NDArray[np.float32]
+    view: NDArray[np.float32]
+    sideways: NDArray[np.float32]
+    """Add `sun * view` to get the cosine of the angle between the view and the sun's reflection."""
+
+
 @dataclass(frozen=True)
 class Swath:
     """Consecutive rows of a granule. Arrays are C-contiguous and (rows, columns) unless stated; NaN is missing."""
@@ -56,3 +66,10 @@ class Swath:
 
     def band(self, role: str) -> NDArray[np.float32]:
         return self.bands[ROLE_INDEX[role]]
+
+    @lazy
+    def cosines(self) -> Cosines:
+        radian = np.float32(np.pi / 180)
+        sun, view = np.cos(self.solar_zenith * radian), np.cos(self.sensor_zenith * radian)
+        sines = np.sqrt((1 - sun * sun) * (1 - view * view))
+        return Cosines(sun, view, sines * np.cos(self.relative_azimuth * radian))

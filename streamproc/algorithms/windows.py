@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.algorithms.jit import kernel
+from streamproc.algorithms.jit import inline, kernel
 
 
 def any_around(mask: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -55,3 +55,15 @@ def local_deviation(image: NDArray[np.float32], first_row: int, out: NDArray[np.
                     total += difference
                     squares += difference * difference
             out[row, column] = np.sqrt(count * squares - total * total) / count
+
+
+@inline
+def deviation_at(image: NDArray[np.float32], row: int, column: int) -> np.float32:
+    """What `local_deviation` gives for one pixel."""
+    count = total = squares = np.float32(0)
+    for y in range(max(row - 1, 0), min(row + 2, image.shape[0])):
+        for x in range(max(column - 1, 0), min(column + 2, image.shape[1])):
+            difference = image[y, x] - image[row, column]
+            if difference == difference:
+                count, total, squares = count + np.float32(1), total + difference, squares + difference * difference
+    return np.sqrt(count * squares - total * total) / count

@@ -167,7 +167,8 @@ class _Surface:
 
 def _quantile(values: Field, chosen: NDArray[np.bool_], share: float) -> tuple[Field, NDArray[np.intp]]:
     """In each block: that quantile of the chosen samples, or 0 if there are none; and how many there are."""
-    count = chosen.sum(axis=-1)
-    ordered = np.sort(np.where(chosen, values, np.float32(np.inf)), axis=-1)
-    place = np.rint(np.maximum(count - 1, 0) * share).astype(np.intp)
-    return np.where(count > 0, np.take_along_axis(ordered, place[..., None], axis=-1)[..., 0], 0), count
+    count, found = chosen.sum(axis=-1), np.zeros(chosen.shape[:-1], np.float32)
+    some = count > 0
+    ordered = np.sort(np.where(chosen[some], values[some], np.float32(np.inf)))
+    found[some] = ordered[np.arange(len(ordered)), np.rint((count[some] - 1) * share).astype(np.intp)]
+    return found, count

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from streamproc.algorithms.decision.clear_air import Field
 from streamproc.algorithms.decision.measurements import Measurements
+from streamproc.algorithms.decision.signs import LOCAL_SIGNS
+from streamproc.algorithms.jit import kernel
 
 _SIDE = 8
 SAMPLES = _SIDE**2
@@ -26,15 +28,15 @@ class Blocks:
         self.shape = -(-pixels[0] // self.side), -(-pixels[1] // self.side)
 
     def gather(self, image: NDArray[Any]) -> NDArray[Any]:
-        """The samples of (..., rows, columns), as (..., block rows, block columns, SAMPLES). Padding is NaN or 0."""
-        picked = image[..., :: self.stride, :: self.stride]
-        (rows, columns), lead = self.shape, image.shape[:-2]
-        padded = np.full((*lead, rows * _SIDE, columns * _SIDE), np.nan if image.dtype.kind == "f" else 0, image.dtype)
-        padded[..., : picked.shape[-2], : picked.shape[-1]] = picked
-        return padded.reshape(*lead, rows, _SIDE, columns, _SIDE).swapaxes(-2, -3).reshape(*lead, rows, columns, -1)
+        """The samples of (rows, columns), as (block rows, block columns, SAMPLES). Padding is NaN or 0."""
+        samples = np.full((*self.shape, SAMPLES), np.nan if image.dtype.kind == "f" else 0, image.dtype)
+        _gather(image, self.stride, samples)
+        return samples
 
     def samples(self, pixels: Measurements) -> Measurements:
-        return Measurements(*map(self.gather, vars(pixels).values()))
+        """Of the scores, only those of the local signs."""
+        scores, *others = vars(pixels).values()
+        return Measurements(np.stack(list(map(self.gather, scores[:LOCAL_SIGNS]))), *map(self.gather, others))
 
     def centres(self, samples: Measurements) -> tuple[Field, Field, Field]:
         """The latitude, longitude and solar zenith of each block. One with no position takes those of the others."""
@@ -57,6 +59,14 @@ class Blocks:
 
     def _blur(self, values: NDArray[np.float64], km: float) -> NDArray[np.float64]:
         return _gaussian(self.shape[0], km / self.km) @ values @ _gaussian(self.shape[1], km / self.km)
+
+
+@kernel
+def _gather(image: NDArray[Any], stride: int, samples: NDArray[Any]) -> None:
+    for row in range(-(-image.shape[0] // stride)):
+        line, blocks, first = image[row * stride], samples[row // _SIDE], row % _SIDE * _SIDE
+        for column in range(-(-len(line) // stride)):
+            blocks[column // _SIDE, first + column % _SIDE] = line[column * stride]
 
 
 @functools.lru_cache(maxsize=30)

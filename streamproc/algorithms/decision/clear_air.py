@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from streamproc.algorithms.profile import Profile
 from streamproc.algorithms.radiometry import SECOND_RADIATION_CONSTANT
+from streamproc.algorithms.swath import Cosines
 
 Field = NDArray[np.floating[Any]]
 """Always float32. NumPy's types cannot follow that through arithmetic with plain numbers."""
 
-_RADIAN = np.float32(np.pi / 180)
-_TYPICAL_VIEW_ZENITH = 30
+_TYPICAL_VIEW = np.float32(np.cos(np.radians(30)))
 _LOWEST_SUN = 0.05
 _AEROSOL_PATH = 0.006  # at 0.55 um, for an overhead sun and view
 _SEA_SLOPE_VARIANCE = 0.035  # under a wind of 6 m/s (Cox and Munk, 1954)
@@ -36,17 +36,14 @@ class Geometry:
     """The reflectance that a wind-roughened sea would show."""
 
     @classmethod
-    def of(cls, solar_zenith: Field, sensor_zenith: Field, relative_azimuth: Field) -> "Geometry":
-        """All in degrees, as in `Swath`."""
-        sun_angle = solar_zenith * _RADIAN
-        view_angle = np.where(np.isnan(sensor_zenith), np.float32(_TYPICAL_VIEW_ZENITH), sensor_zenith) * _RADIAN
-        sun, view = np.cos(sun_angle), np.maximum(np.cos(view_angle), np.float32(0.1))
+    def of(cls, cosines: Cosines) -> "Geometry":
+        sun, view, sideways = cosines
+        view = np.where(np.isnan(view), _TYPICAL_VIEW, np.maximum(view, np.float32(0.1)))
         lit = np.maximum(sun, np.float32(_LOWEST_SUN))
         if not (sun > 0).any():
             return cls(sun, view, 1 / lit + 1 / view, np.zeros_like(sun), np.zeros_like(sun))
-        sideways = np.sin(sun_angle) * np.sin(view_angle) * np.cos(relative_azimuth * _RADIAN)
-        unknown = np.isnan(sideways)
-        sideways[unknown] = 0
+        if (unknown := np.isnan(sideways)).any():
+            sideways = np.where(unknown, np.float32(0), sideways)
         both = lit * view
         scattering = sideways - both
         # The squared secant of the tilt of the facet that mirrors the sun into the sensor.

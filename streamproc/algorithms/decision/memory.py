@@ -26,6 +26,8 @@ OLDEST_MINUTES = 30 * DAY_MINUTES
 WARMING_ZENITH = 80
 
 _FEWEST_SAMPLES = 3
+# Winter fog and stratus can lie for days, as warm as the ground around them. Kelvin at sea level.
+_WARMER_THAN_FOG = 286
 
 
 class Kind(IntEnum):
@@ -78,12 +80,16 @@ def cell_numbers(latitude: Field, longitude: Field) -> NDArray[np.intp]:
 
 
 def observe(
-    pixels: Measurements, background: Background, cloud: Field, clear_sky_bt11: Field, quality: NDArray[np.uint16]
+    pixels: Measurements,
+    background: Background,
+    cloudy: NDArray[np.uint8],
+    clear_sky_bt11: Field,
+    quality: NDArray[np.uint16],
 ) -> dict[int, Field]:
-    """What a finished pass has seen, by tile number, as `Tile.after` takes it. `cloud` is its probability of cloud."""
+    """What a finished pass has seen, by tile number, as `Tile.after` takes it."""
     gather = background.blocks.gather
     samples = background.blocks.samples(pixels)
-    valid = ~np.isnan(samples.latitude + samples.longitude + samples.kelvin + gather(cloud))
+    valid = ~np.isnan(samples.latitude + samples.longitude + samples.kelvin + samples.solar_zenith)
     numbers = cell_numbers(samples.latitude[valid], samples.longitude[valid])
     tiles = np.flatnonzero(np.bincount(numbers // TILE_CELLS**2, minlength=1))
     cells = np.searchsorted(tiles, numbers // TILE_CELLS**2) * TILE_CELLS**2 + numbers % TILE_CELLS**2
@@ -99,7 +105,7 @@ def observe(
 
     kelvin, water, snow = samples.kelvin[valid], samples.has(Trait.WATER)[valid], samples.has(Trait.SNOW)[valid]
     brightness, sunlit = samples.brightness[valid], samples.solar_zenith[valid] < WARMING_ZENITH
-    clear = gather(cloud)[valid] < 0.5
+    clear = gather(cloudy)[valid] == 0
     ground = clear & background.ground[valid]
     seen = np.empty((len(Kind), size), np.float32)
     seen[Kind.LAND_BY_DAY] = mean(kelvin, ground & ~water & sunlit)
@@ -111,7 +117,7 @@ def observe(
     departure = (samples.kelvin - samples.lift - gather(clear_sky_bt11))[valid]
     allowed = np.where(gather(quality)[valid] & Quality.NO_BACKGROUND, 0, -4)
     land = ~water & ~np.isnan(brightness)
-    warm = land & ~snow & (departure > allowed)
+    warm = land & ~snow & (departure > allowed) & (kelvin > _WARMER_THAN_FOG)
     seen[Kind.BRIGHTNESS] = _upper_quartile(brightness[warm], cells[warm], count(warm), count(land))
     by_tile = seen.reshape(len(Kind), len(tiles), TILE_CELLS, TILE_CELLS).swapaxes(0, 1)
     return {int(tile): values for tile, values in zip(tiles, by_tile, strict=True) if not np.isnan(values).all()}

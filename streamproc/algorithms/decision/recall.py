@@ -62,7 +62,9 @@ class Memory:
         self._fetch_around(latitude.ravel(), longitude.ravel(), _REACHES[-1] / CELLS_PER_DEGREE)
         by_light = np.where(solar_zenith < WARMING_ZENITH, Kind.LAND_BY_DAY, Kind.LAND_BY_NIGHT)
         kinds = np.full_like(by_light, Kind.WATER) if water else by_light
-        found = _search(self._planes, self._held, latitude.ravel(), longitude.ravel(), kinds.ravel())
+        found = np.full((4, kinds.size), np.nan, np.float32)
+        if self._held[:, : _Plane.SNOW].any():
+            _search(self._planes, self._held, latitude.ravel(), longitude.ravel(), kinds.ravel(), found)
         return Recalled(*found.reshape(4, *latitude.shape))
 
     def looks(self, latitude: Field, longitude: Field) -> tuple[NDArray[np.bool_], Field]:
@@ -139,10 +141,9 @@ def _cell(planes: Field, held: NDArray[np.bool_], plane: int, row: int, column: 
 
 @kernel
 def _search(
-    planes: Field, held: NDArray[np.bool_], latitude: Field, longitude: Field, kinds: NDArray[np.intp]
-) -> Field:
+    planes: Field, held: NDArray[np.bool_], latitude: Field, longitude: Field, kinds: NDArray[np.intp], found: Field
+) -> None:
     """The mean of the nearest cells that hold the kind of temperature, with more doubt the farther they are."""
-    found = np.full((4, len(kinds)), np.nan, np.float32)
     total = np.empty(4, np.float32)
     for point in range(len(kinds)):
         row, column = int((latitude[point] + 90) * CELLS_PER_DEGREE), int((longitude[point] + 180) * CELLS_PER_DEGREE)
@@ -161,7 +162,6 @@ def _search(
                 found[0, point], found[3, point] = total[0] / cells, total[3] / cells
                 found[1, point], found[2, point] = np.hypot(total[1] / cells, apart), total[2] / cells - apart
                 break
-    return found
 
 
 @kernel

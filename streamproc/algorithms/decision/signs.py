@@ -5,13 +5,14 @@ A sign whose bands are absent is NaN.
 """
 
 from enum import IntEnum
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamproc.algorithms.decision.clear_air import Field, Sunlit, noise_4um
 from streamproc.algorithms.decision.view import View, first, ramp
+from streamproc.algorithms.lazy import lazy
+from streamproc.algorithms.surface import Cover
 from streamproc.algorithms.windows import local_deviation, local_mean
 
 
@@ -67,14 +68,14 @@ class Signs:
             found[Sign.ICE] = (view.band("bt86") - view.bt11 + 2 * ramp(view.bt11, 250, 285) - 0.4) / 0.6
         return found
 
-    @cached_property
+    @lazy
     def roughness(self) -> Field:
         """The deviation of the 11 um temperature over 3 x 3 pixels, in kelvin."""
         deviation = np.empty_like(self.view.bt11)
         local_deviation(self.view.bt11, 0, deviation)
         return deviation
 
-    @cached_property
+    @lazy
     def excess_4um(self) -> Field:
         """The kelvin by which 4 um is warmer than it would be over black ground in the dark."""
         view = self.view
@@ -83,7 +84,7 @@ class Signs:
         humid = 0.3 + 0.05 * np.maximum(view.bt11 - 275, 0) / view.geometry.view
         return view.bt4 - view.bt11 + dimmed - humid
 
-    @cached_property
+    @lazy
     def snow(self) -> Field:
         """From 0 to 1: how much a sunlit pixel looks like snow or ice, which is bright yet dark beyond 1.5 um."""
         view = self.view
@@ -93,17 +94,18 @@ class Signs:
         possible = view.may_freeze | (
             ~view.water & (view.bt11 > 258) & (view.role_4um != "" or np.isnan(view.swath.height))
         )
-        frozen = possible * ramp(view.bt11 + 7 * view.water, 286, 279) * ramp(view.visible, 0.06, 0.12)
+        frozen = possible * ramp(view.bt11 + np.float32(7) * view.water, 286, 279) * ramp(view.visible, 0.06, 0.12)
         if not (frozen > 0).any():
             return np.zeros_like(view.bt11)
         dull: Field | float = np.nan
         if view.role_4um:
-            dull = ramp(self.excess_4um, self._sunlit(0.09) + 1, self._sunlit(0.04) + 0.5)
+            cloud, snow = self._sunlit(0.09) + 1, self._sunlit(0.04) + 0.5
+            dull = ramp((cloud - self.excess_4um) / (cloud - snow), 0, 1)
         unconfirmed = 0.5 * ramp(view.bt11, 275, 270)
         looks = first(dull * ramp(self._snow_index, -0.2, 0.1), dull, ramp(self._snow_index, 0.15, 0.4), unconfirmed)
         return np.fmax(frozen * looks, 0)
 
-    @cached_property
+    @lazy
     def fire(self) -> NDArray[np.bool_]:
         """Far warmer at 4 um than any ground or cloud could be, and not bright as a sunlit cloud would be."""
         view = self.view
@@ -116,19 +118,19 @@ class Signs:
         beyond_sunlight = (view.bt4 > 315) & (self.excess_4um > self._sunlit(0.15)) & (self._bright < 3) & ~view.water
         return hot & ((view.geometry.sun < 0) | (view.bt4 > 340) | beyond_sunlight)
 
-    @cached_property
+    @lazy
     def _shortwave(self) -> Field:
         return first(self.view.band("r164"), 1.1 * self.view.band("r213"))
 
-    @cached_property
+    @lazy
     def _snow_index(self) -> Field:
         return (self.view.visible - self._shortwave) / (self.view.visible + self._shortwave)
 
-    @cached_property
+    @lazy
     def _sunlit(self) -> Sunlit:
         return Sunlit(self.view.bt11, self.view.geometry, self.view.profile)
 
-    @cached_property
+    @lazy
     def _bright(self) -> Field:
         view = self.view
         haze = 0.006 * (view.geometry.air_mass - 2)  # aerosol shows more along a slant path
@@ -179,7 +181,7 @@ class Signs:
             excess, noise = np.where(dark, local_mean(excess), excess), np.where(dark, noise / 3, noise)
         uneven = np.float32(0.25) * (view.bare) + np.float32(0.2) * view.shore
         variance = (0.4 + uneven) ** 2 + noise**2
-        found = {Sign.FOG_4UM: (-excess - _NIGHT_DEFICIT_4UM.take(view.cover)) / np.sqrt(variance)}
+        found = {Sign.FOG_4UM: (-excess - self._night_deficit()) / np.sqrt(variance)}
         if (day > 0).any():
             ground = _REFLECTANCE_4UM.take(view.cover) * (1 - self.snow) + _SNOW_REFLECTANCE_4UM * self.snow
             ground += view.geometry.glint * view.water
@@ -191,6 +193,16 @@ class Signs:
         if (day < 1).any():
             found[Sign.THIN_4UM] = score * (1 - day)
         return found
+
+    def _night_deficit(self) -> Field:
+        """The kelvin by which the ground reads colder at 4 um. The map misses much sand, which 8.6 um gives away."""
+        view = self.view
+        mapped = _NIGHT_DEFICIT_4UM.take(view.cover)
+        if not (view.has("bt86") and view.has("bt12") and (view.geometry.sun < 0.1).any()):
+            return mapped
+        # Vapour and droplets dim 12 um along with 8.6 um. Quartz dims 8.6 um alone.
+        quartz = view.bt11 - view.band("bt86") - 1.5 * (view.bt11 - view.band("bt12"))
+        return np.fmax(mapped, _NIGHT_DEFICIT_4UM[Cover.BARE_SOIL] * ramp(quartz, 2.5, 4) * ~view.water)
 
     def _split_window(self) -> Field:
         """Thin cloud absorbs more at 12 um than at 11 um. So does vapour, of which warm air holds more."""

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamproc.algorithms.decision import climate
 from streamproc.algorithms.decision.clear_air import Field, Geometry
+from streamproc.algorithms.jit import kernel
+from streamproc.algorithms.lazy import lazy
 from streamproc.algorithms.profile import Profile
 from streamproc.algorithms.surface import NEAR_SHORE, Cover
 from streamproc.algorithms.swath import WAVELENGTHS, Swath
@@ -23,9 +24,18 @@ _ICE_SHEET_METRES = 2000
 _FREEZING_KELVIN = 271
 
 
-def ramp(value: Field, zero: Field | float, one: Field | float) -> Field:
+def ramp(value: Field, zero: float, one: float) -> Field:
     """A straight line from 0 at `zero` to 1 at `one`, and level beyond them. NaN stays."""
-    return np.clip((value - zero) * (1 / (one - zero)), 0, 1)
+    return _ramp(value.ravel(), np.float32(zero), np.float32(1 / (one - zero))).reshape(value.shape)
+
+
+@kernel
+def _ramp(values: Field, zero: np.float32, slope: np.float32) -> Field:
+    result, lowest, highest = np.empty_like(values), np.float32(0), np.float32(1)
+    for pixel in range(len(values)):
+        height = (values[pixel] - zero) * slope
+        result[pixel] = lowest if height < lowest else highest if height > highest else height
+    return result
 
 
 def first(best: Field, *others: Field | float | Callable[[], Field]) -> Field:
@@ -60,7 +70,7 @@ class View:
         self.band = swath.band
         self._present: dict[str, bool] = {}
         self._surfaces: dict[str, Field] = {}
-        self.geometry = Geometry.of(swath.solar_zenith, swath.sensor_zenith, swath.relative_azimuth)
+        self.geometry = Geometry.of(swath.cosines)
 
         self.wet = _is_among(swath.land_sea, _WET)
         self.water = ~any_around(~self.wet)
@@ -92,16 +102,16 @@ class View:
             self._surfaces[role] = self.geometry.without_haze(self.band(role), wavelength, self.height)
         return self._surfaces[role]
 
-    @cached_property
+    @lazy
     def visible(self) -> Field:
         return first(self.surface("r066"), lambda: self.surface("r047"), lambda: self.surface("r086"))
 
-    @cached_property
+    @lazy
     def may_freeze(self) -> NDArray[np.bool_]:
         """Where the place and the season allow snow or ice."""
         return self._freezes(2)
 
-    @cached_property
+    @lazy
     def snow_season(self) -> NDArray[np.bool_]:
         """Where they are common."""
         return self._freezes(1)
@@ -112,20 +122,20 @@ class View:
         land = coldest - climate.LAPSE_KELVIN_PER_METRE * self.height < _FREEZING_KELVIN
         return np.where(self._sea, self._sea_may_freeze, land)
 
-    @cached_property
+    @lazy
     def _sea(self) -> NDArray[np.bool_]:
         return self.water & ~_is_among(self.swath.land_sea, _LAKE)
 
-    @cached_property
+    @lazy
     def _sea_may_freeze(self) -> NDArray[np.bool_]:
         return climate.sea_may_freeze(_LATITUDES, self.time).take(self._parallel)
 
-    @cached_property
+    @lazy
     def warmest_night(self) -> Field:
         """Kelvin that neither land nor sea reaches by night at this latitude and season."""
         land, sea = climate.land_normal(_LATITUDES, 0, self.time), climate.sea_normal(_LATITUDES, self.time)
         return (np.maximum(land.kelvin + 2 * land.spread, sea.kelvin + 2 * sea.spread) + 3).take(self._parallel)
 
-    @cached_property
+    @lazy
     def _parallel(self) -> NDArray[np.intp]:
         return np.fmin(np.fmax(self.swath.latitude + 90.5, 0), 180).astype(np.intp)

@@ -13,7 +13,6 @@ from streamproc.algorithms.ml.assign import DECISIVE_LEAD, Classifier
 from streamproc.algorithms.ml.classes import CLASS_COUNT, NEITHER, NO_CLASS, SIDE_OF_TYPE, SceneType
 from streamproc.algorithms.ml.features import FEATURE_INDEX, FEATURE_NAMES
 from streamproc.algorithms.ml.gaussians import Gaussians
-from streamproc.algorithms.ml.sample import Pixels
 
 # A pixel this much farther from its class than a typical member is something that no class describes.
 STRANGER_MISFIT = 6.0
@@ -41,12 +40,24 @@ class Model:
     def classifier(self) -> Classifier:
         return Classifier(self.gaussians, SIDE_OF_TYPE[self.types])
 
-    def label(self, pixels: Pixels, wanted: NDArray[np.bool_], into: Labels) -> NDArray[np.int64]:
+    @cached_property
+    def _without_sides(self) -> Classifier:
+        return Classifier(self.gaussians)
+
+    def label(self, features: NDArray[np.float32], wanted: NDArray[np.bool_], into: Labels) -> NDArray[np.int64]:
         """Classify the wanted pixels, and count those of classes 1-15."""
-        found = self.classifier.assign(pixels.features, wanted)
+        found = self.classifier.assign(features, wanted)
         side_of_class = np.full(256, NEITHER, np.uint8)
         side_of_class[self.gaussians.numbers] = np.where(self.pure, SIDE_OF_TYPE[self.types], NEITHER)
         return _label(found.classes, found.cloud_lead, side_of_class, into.cloudy, into.probability, into.classes)
+
+    def sort(
+        self, features: NDArray[np.float32], wanted: NDArray[np.bool_], classes: NDArray[np.uint8]
+    ) -> NDArray[np.int64]:
+        """As `label`, but only the classes. That is quicker, since no rival class's distance is needed."""
+        found = self._without_sides.assign(features, wanted).classes
+        np.copyto(classes, found, where=wanted)
+        return np.bincount(found, minlength=CLASS_COUNT + 1)[1 : CLASS_COUNT + 1]
 
     def to_json(self) -> dict[str, Any]:
         lower = np.tril_indices(len(self.gaussians.features))

@@ -1,6 +1,7 @@
 """The pixels that the iteration runs on."""
 
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,21 +50,22 @@ class EvenSample:
         self._cutoff = np.iinfo(np.int64).max
         self._lock = threading.Lock()
 
-    def offer(self, pixels: Pixels, wanted: NDArray[np.bool_]) -> None:
-        which, ranks = _ranked(pixels.index, wanted, self._columns, self._cutoff)
+    def offer(self, first: int, wanted: NDArray[np.bool_], take: Callable[[NDArray[np.intp]], Pixels]) -> None:
+        """`wanted` covers consecutive pixels from the index `first`. `take` is given places in it."""
+        which, ranks = _ranked(first, wanted, self._columns, self._cutoff)
         if 0 < self._size < len(ranks):
             lowest = ranks <= np.partition(ranks, self._size - 1)[self._size - 1]
             which, ranks = which[lowest], ranks[lowest]
         if len(which) == 0:
             return
-        part = pixels.take(which)
+        part = take(which)
         with self._lock:
             self._parts.append(part)
             self._ranks.append(ranks)
             held = np.concatenate(self._ranks) if self._size else ranks[:0]
             if len(held) > self._size:
                 self._cutoff = int(np.partition(held, self._size - 1)[self._size - 1])
-            if len(held) > 4 * self._size:
+            if len(held) > 2 * self._size:
                 self._thin()
 
     def pixels(self) -> Pixels | None:
@@ -82,18 +84,18 @@ class EvenSample:
 
 @kernel
 def _ranked(
-    index: NDArray[np.int64], wanted: NDArray[np.bool_], columns: int, cutoff: int
+    first: int, wanted: NDArray[np.bool_], columns: int, cutoff: int
 ) -> tuple[NDArray[np.intp], NDArray[np.int64]]:
-    """The wanted pixels, of consecutive `index`, that rank at most `cutoff`.
+    """The wanted pixels that rank at most `cutoff`.
 
     Ranks follow the R2 low-discrepancy sequence, whose lowest values lie evenly over the plane. The index in the low
     bits breaks ties.
     """
-    which, ranks = np.empty(len(index), np.intp), np.empty(len(index), np.int64)
-    row, column = divmod(index[0], columns)
+    which, ranks = np.empty(len(wanted), np.intp), np.empty(len(wanted), np.int64)
+    row, column = divmod(first, columns)
     count = 0
-    for pixel in range(len(index)):
-        rank = ((row * 0xC13FA9A9 + column * 0x91E10DA5) & 0xFFFFFFFF) << 31 | index[pixel]
+    for pixel in range(len(wanted)):
+        rank = ((row * 0xC13FA9A9 + column * 0x91E10DA5) & 0xFFFFFFFF) << 31 | first + pixel
         if wanted[pixel] and rank <= cutoff:
             which[count], ranks[count] = pixel, rank
             count += 1

@@ -1,6 +1,6 @@
 """Running a threshold table over a swath."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -103,12 +103,9 @@ def threshold_mask(
 
 
 def _geometry(swath: Swath) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
-    """The angle from the sun's reflection, and the secant of the view. NumPy's trigonometry is vectorised."""
-    radian = np.float32(np.pi / 180)
-    sun, view = swath.solar_zenith.ravel() * radian, swath.sensor_zenith.ravel() * radian
-    upward = np.cos(view)
-    cosine = np.sin(view) * np.sin(sun) * np.cos(swath.relative_azimuth.ravel() * radian) + upward * np.cos(sun)
-    return np.arccos(np.clip(cosine, -1, 1)) / radian, 1 / upward
+    """The degrees from the sun's reflection, and the secant of the view."""
+    sun, view, sideways = (values.ravel() for values in swath.cosines)
+    return np.arccos(np.clip(sideways + view * sun, -1, 1)) * np.float32(180 / np.pi), 1 / view
 
 
 def _run_tests(
@@ -134,7 +131,7 @@ def _run_tests(
         if isinstance(check, CloudTest):
             # A limit that is the same for every pixel goes to the kernel as one number.
             fixed = all(isinstance(limit, float) for limit in limits)
-            apply = grouping.apply_fixed_test if fixed else grouping.apply_test
+            apply: Callable[..., None] = grouping.apply_fixed_test if fixed else grouping.apply_test
             cloudy, middle, clear = map(planes.value if fixed else planes.plane, limits)
             apply(value, cloudy, middle, clear, chosen, flag, groups[check.group - 1], applied, failed)
         else:

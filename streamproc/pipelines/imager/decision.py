@@ -33,7 +33,7 @@ class Decision:
         self.attributes = {"mask_weights": provenance(settings.mask_weights)}
         self._pixels = Measurements.empty(arrays["latitude"], arrays["longitude"], arrays["solar_zenith_angle"])
         self.both_types = np.empty(self._pixels.kelvin.shape, np.uint8)
-        self._probability = np.empty_like(self._pixels.kelvin)
+        self._cloudy = np.empty_like(self.both_types)
         self._background: Background
 
     def measure(self, chunk: Chunk) -> None:
@@ -57,13 +57,13 @@ class Decision:
         mask = self._mask(verdict.evidence, pixels, fallback)
         self._arrays["clear_sky_bt11"][rows] = np.where(np.isnan(pixels.solar_zenith), np.nan, verdict.clear_sky_bt11)
         self._arrays["quality"][rows] |= verdict.quality * ~np.isnan(mask.probability)
-        self._probability[rows] = mask.probability
+        self._cloudy[rows] = mask.cloudy
         return mask
 
     def observations(self) -> dict[int, NDArray[np.float32]]:
         """What the granule has seen of the ground, once every chunk is final."""
         arrays = self._arrays
-        return observe(self._pixels, self._background, self._probability, arrays["clear_sky_bt11"], arrays["quality"])
+        return observe(self._pixels, self._background, self._cloudy, arrays["clear_sky_bt11"], arrays["quality"])
 
     def scores(self, row: int) -> NDArray[np.float32]:
         """What each weight is multiplied by in one row, (EVIDENCE, columns); NaN where this stage has no say."""

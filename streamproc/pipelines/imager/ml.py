@@ -1,5 +1,6 @@
 """Maximum likelihood over a granule: sunlit and dark pixels apart, each started from its stored classes if it can."""
 
+import itertools
 import threading
 from dataclasses import dataclass
 from typing import Any
@@ -8,27 +9,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamproc.algorithms.ml.classes import CLASS_COUNT, NO_CLASS
-from streamproc.algorithms.ml.features import DAY_FEATURES, FEATURE_INDEX, NIGHT_FEATURES, build_features
+from streamproc.algorithms.ml.features import DAY_FEATURES, NIGHT_FEATURES, build_features, features_at
 from streamproc.algorithms.ml.fit import Options, Outcome, fit_classes
 from streamproc.algorithms.ml.gaussians import Spread
-from streamproc.algorithms.ml.model import Labels
+from streamproc.algorithms.ml.model import Labels, Model
 from streamproc.algorithms.ml.sample import EvenSample, Pixels
 from streamproc.algorithms.ml.starts import classes_from_mask
 from streamproc.algorithms.swath import DAY_ZENITH_LIMIT, Swath
 from streamproc.codes import UNDETERMINED
 from streamproc.instruments.granule import Granule
-from streamproc.pipelines.imager.method import Mask, MethodResult
+from streamproc.pipelines.contract import Stopwatch
+from streamproc.pipelines.imager.method import Chunk, Mask, MethodResult
 from streamproc.pipelines.imager.ml_priors import Recalled, recall, remember
 from streamproc.pipelines.imager.ml_tables import class_tables
 from streamproc.settings import Settings
 
-
-@dataclass(frozen=True)
-class Features:
-    rows: slice
-    pixels: Pixels
-    wanted: dict[str, NDArray[np.bool_]]
-    """The pixels of each lighting that the chunk has."""
+# Features are made for about this many pixels at a time, so that they stay in the processor's cache.
+_BLOCK_PIXELS = 30_000
 
 
 @dataclass
@@ -43,7 +40,7 @@ class _Lighting:
 
 
 class MaximumLikelihood:
-    """`features`, `observe` and `apply` may be called from any thread."""
+    """`observe` and `apply` may be called from any thread."""
 
     def __init__(self, granule: Granule, settings: Settings, memory: dict[str, Any], spread: Spread) -> None:
         self._granule = granule
@@ -53,8 +50,9 @@ class MaximumLikelihood:
         self._mod35 = mod35 if settings.ml_start in ("auto", "mod35") and mod35 and not mod35.levels_only else None
         self._lock = threading.Lock()
         self._classes = np.full((granule.rows, granule.columns), NO_CLASS, np.uint8)
-        self._cloudy = np.full(self._classes.shape, UNDETERMINED, np.uint8)
-        self._probability = np.empty(self._classes.shape, np.float32)
+        self._mask: Mask | None = None
+        if settings.cloudy_from == "ml":
+            self._mask = Mask(np.full_like(self._classes, UNDETERMINED), np.empty_like(self._classes, np.float32))
         usable = memory if settings.ml_start == "auto" else {}
         # The two kinds of texture are different statistics, so each has its own stored classes.
         day_prior = "day_fine" if granule.has_fine_texture else "day"
@@ -70,33 +68,20 @@ class MaximumLikelihood:
             for name, prior_name, features in (("day", day_prior, DAY_FEATURES), ("night", "night", NIGHT_FEATURES))
         ]
 
-    def features(
-        self, rows: slice, swath: Swath, inner: slice, bits: NDArray[np.uint32], applied: NDArray[np.uint32]
-    ) -> Features:
-        """The arguments are those of a `Chunk`, with only two arrays of its threshold tests."""
-        zenith = swath.solar_zenith[inner].ravel()
-        lightings = {"day": zenith <= DAY_ZENITH_LIMIT, "night": zenith > DAY_ZENITH_LIMIT}
-        wanted = {name: pixels for name, pixels in lightings.items() if pixels.any()}
-        fine = None
-        if self._granule.has_fine_texture and "day" in wanted:
-            fine = self._granule.read_fine_texture(rows.start, rows.stop)
-        columns = self._granule.columns
-        pixels = Pixels(
-            build_features(swath, inner, fine),
-            bits.ravel(),
-            applied.ravel(),
-            zenith,
-            swath.height[inner].ravel(),
-            np.arange(rows.start * columns, rows.stop * columns),
-        )
-        return Features(rows, pixels, wanted)
+    def observe(self, chunk: Chunk) -> None:
+        swath, inner, first = chunk.swath, chunk.inner, chunk.rows.start * self._granule.columns
+        wanted = _by_lighting(swath.solar_zenith[inner])
+        fine = self._fine_texture(chunk.rows, "day" in wanted)
+        others = chunk.tests.bits, chunk.tests.applied, swath.solar_zenith[inner], swath.height[inner]
 
-    def observe(self, features: Features) -> None:
-        pixels = features.pixels
-        measured = np.isfinite(pixels.features[FEATURE_INDEX["bt11"]]) | (pixels.bits & 1 == 1)
+        def take(which: NDArray[np.intp]) -> Pixels:
+            bits, applied, zenith, height = (image.take(which) for image in others)
+            return Pixels(features_at(swath, inner, which, fine), bits, applied, zenith, height, first + which)
+
+        measured = np.isfinite(swath.band("bt11")[inner]) | (chunk.tests.bits & 1 == 1)
         for light in self._lightings:
-            if light.name in features.wanted:
-                light.sample.offer(pixels, features.wanted[light.name] & measured)
+            if light.name in wanted:
+                light.sample.offer(first, (wanted[light.name] & measured).ravel(), take)
 
     def fit(self) -> None:
         from_mask = None if self._settings.ml_start == "box" else self._first_classes
@@ -104,17 +89,23 @@ class MaximumLikelihood:
             if sample := light.sample.pixels():
                 light.outcome = fit_classes(sample, light.options, from_mask, light.recalled.model)
 
-    def apply(self, features: Features) -> None:
-        """Put each of the chunk's pixels in the nearest of this granule's own classes."""
-        rows = features.rows
-        for light in self._lightings:
-            if light.outcome and light.name in features.wanted:
-                labels = Labels(
-                    self._cloudy[rows].ravel(), self._probability[rows].ravel(), self._classes[rows].ravel()
-                )
-                counts = light.outcome.model.label(features.pixels, features.wanted[light.name], labels)
-                with self._lock:
-                    light.class_pixels += counts
+    def apply(self, rows: slice, swath: Swath, inner: slice, stopwatch: Stopwatch) -> None:
+        """Put each of the rows' pixels in the nearest of this granule's own classes. `inner` is as in a `Chunk`."""
+        wanted = _by_lighting(swath.solar_zenith[inner])
+        with stopwatch.stage("ml_features"):
+            fine = self._fine_texture(rows, "day" in wanted)
+        count, step = rows.stop - rows.start, max(1, _BLOCK_PIXELS // self._granule.columns)
+        for light, top in itertools.product(self._lightings, range(0, count, step)):
+            block = slice(top, min(top + step, count))
+            if not (light.outcome and light.name in wanted and wanted[light.name][block].any()):
+                continue
+            model, texture = light.outcome.model, None if fine is None else fine[:, block]
+            with stopwatch.stage("ml_features"):
+                features = build_features(swath, _moved(block, inner.start), texture, model.gaussians.features)
+            with stopwatch.stage("ml_assign"):
+                counts = self._assign(model, features, wanted[light.name][block].ravel(), _moved(block, rows.start))
+            with self._lock:
+                light.class_pixels += counts
 
     def result(self) -> MethodResult:
         arrays: dict[str, NDArray[Any]] = {"ml_class": self._classes}
@@ -134,7 +125,7 @@ class MaximumLikelihood:
                     f"ml_{light.name}_iterations": outcome.fit.iterations,
                     f"ml_{light.name}_converged": "yes" if outcome.fit.converged else "no",
                 }
-        return MethodResult(arrays, {"ml": Mask(self._cloudy, self._probability)}, attributes)
+        return MethodResult(arrays, {"ml": self._mask} if self._mask else {}, attributes)
 
     def notice(self) -> dict[str, Any]:
         """The `products` fields. A mixed granule reports the lighting that has more of its pixels."""
@@ -153,6 +144,19 @@ class MaximumLikelihood:
                 memory = remember(memory, light.prior_name, model, pixels, scene_id, self._granule.start_time)
         return memory
 
+    def _fine_texture(self, rows: slice, sunlit: bool) -> NDArray[np.float32] | None:
+        has_any = self._granule.has_fine_texture and sunlit
+        return self._granule.read_fine_texture(rows.start, rows.stop) if has_any else None
+
+    def _assign(
+        self, model: Model, features: NDArray[np.float32], wanted: NDArray[np.bool_], rows: slice
+    ) -> NDArray[np.int64]:
+        classes = self._classes[rows].ravel()
+        if self._mask is None:
+            return model.sort(features, wanted, classes)
+        labels = Labels(self._mask.cloudy[rows].ravel(), self._mask.probability[rows].ravel(), classes)
+        return model.label(features, wanted, labels)
+
     def _first_classes(self, sample: Pixels) -> NDArray[np.uint8]:
         ours = classes_from_mask(sample.bits, sample.applied)
         if self._mod35 is None:
@@ -169,3 +173,13 @@ class MaximumLikelihood:
             return start
         fault = light.recalled.fault or f"fitted {outcome.prior_misfit:.0%} of the pixels poorly"
         return f"{start}; the stored classes of {light.recalled.source} {fault}"
+
+
+def _by_lighting(solar_zenith: NDArray[np.float32]) -> dict[str, NDArray[np.bool_]]:
+    """The pixels of each lighting that occurs."""
+    lightings = {"day": solar_zenith <= DAY_ZENITH_LIMIT, "night": solar_zenith > DAY_ZENITH_LIMIT}
+    return {name: pixels for name, pixels in lightings.items() if pixels.any()}
+
+
+def _moved(rows: slice, by: int) -> slice:
+    return slice(rows.start + by, rows.stop + by)

@@ -29,7 +29,7 @@ from streamproc.pipelines.imager import conditions
 from streamproc.pipelines.imager.composite import Composite
 from streamproc.pipelines.imager.decision import Decision
 from streamproc.pipelines.imager.method import Chunk, Mask, Method, MethodResult
-from streamproc.pipelines.imager.ml import Features, MaximumLikelihood
+from streamproc.pipelines.imager.ml import MaximumLikelihood
 from streamproc.pipelines.imager.prepared import Prepared
 from streamproc.pipelines.imager.thresholds import ThresholdStage
 from streamproc.pipelines.imager.tiles import StoredBackground
@@ -149,10 +149,6 @@ class Run:
             ground = self.stage.ground(swath)
             return Chunk(rows, swath, inner, ground, self.stage.run(swath, inner, ground))
 
-    def _features(self, ml: MaximumLikelihood, rows: slice, swath: Swath, inner: slice) -> Features:
-        with self.timed("ml_features"):
-            return ml.features(rows, swath, inner, self.arrays["test_bits"][rows], self.arrays["test_applied"][rows])
-
     def _first_walk(self, rows: slice) -> slice:
         chunk = self._tested(rows, *self._read(rows))
         self._collect(chunk)
@@ -164,9 +160,8 @@ class Run:
                 early = self.decision.early(rows, early)
             self._answer(rows, early)
         if self.ml:
-            features = self._features(self.ml, rows, chunk.swath, chunk.inner)
             with self.timed("ml_sample"):
-                self.ml.observe(features)
+                self.ml.observe(chunk)
         for name, method in self.others.items():
             with self.timed(name):
                 method.observe(chunk)
@@ -203,9 +198,7 @@ class Run:
             return
         swath, inner = self._read(rows)
         if self.ml:
-            features = self._features(self.ml, rows, swath, inner)
-            with self.timed("ml_assign"):
-                self.ml.apply(features)
+            self.ml.apply(rows, swath, inner, self.job.stopwatch)
         if self.others:
             chunk = self._tested(rows, swath, inner)
             for name, method in self.others.items():

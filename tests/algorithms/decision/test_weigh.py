@@ -6,6 +6,7 @@ from streamproc.algorithms.decision.background import Background, Layer
 from streamproc.algorithms.decision.blocks import Blocks, highest_nearby
 from streamproc.algorithms.decision.measurements import ABSENT, Measurements, Trait, _pack
 from streamproc.algorithms.decision.signs import LOCAL_SIGNS, Sign
+from streamproc.algorithms.decision.view import ramp
 from streamproc.algorithms.decision.weigh import EVIDENCE, weigh
 from streamproc.algorithms.windows import any_around, local_mean
 
@@ -80,3 +81,20 @@ def test_packing_equals_its_slow_twin():
     np.testing.assert_allclose(
         packed, np.nan_to_num(np.clip(scores * 64, -32767, 32767), nan=ABSENT), atol=0.51, rtol=0
     )
+
+
+def test_the_ramp_equals_its_slow_twin():
+    values = np.r_[np.random.default_rng(3).normal(0, 5, 99), np.nan].astype(np.float32).reshape(10, 10)
+    np.testing.assert_allclose(ramp(values, -2, 3), np.interp(values, [-2, 3], [0, 1]), atol=1e-6)
+    np.testing.assert_allclose(ramp(values, 3, -2), np.interp(values, [-2, 3], [1, 0]), atol=1e-6)
+
+
+@pytest.mark.parametrize("pixel_km", [1, 1.5, 3])
+def test_gathering_equals_its_slow_twin(pixel_km):
+    image, blocks = np.random.default_rng(4).random(SHAPE, np.float32), Blocks(SHAPE, pixel_km)
+    padded = np.pad(image, (0, blocks.side), constant_values=np.nan)
+    for row, column in np.ndindex(blocks.shape):
+        block = padded[row * blocks.side :, column * blocks.side :][: blocks.side, : blocks.side]
+        np.testing.assert_array_equal(
+            blocks.gather(image)[row, column], block[:: blocks.stride, :: blocks.stride].ravel()
+        )

@@ -8,6 +8,7 @@ from streamproc.algorithms.ml.features import (
     FEATURE_NAMES,
     NIGHT_FEATURES,
     build_features,
+    features_at,
     local_deviation,
 )
 from streamproc.algorithms.ml.sample import EvenSample, Pixels
@@ -48,11 +49,23 @@ def test_fine_texture_replaces_the_solar_windows_and_is_divided_by_the_suns_cosi
     np.testing.assert_allclose(coarse[FEATURE_INDEX["lsd_r066"], 1], swath.band("r066")[:3, :3].std(), rtol=1e-5)
 
 
+@given(st.integers(0, 999), st.sampled_from([slice(0, 5), slice(1, 4)]), st.booleans())
+def test_the_features_of_some_pixels_are_those_of_their_rows(seed, rows, has_fine):
+    random = np.random.default_rng(seed)
+    bands = np.where(random.random((len(ROLES), 5, 4)) < 0.1, np.nan, random.random((len(ROLES), 5, 4), np.float32))
+    swath = Swath("Terra", bands, *np.full((6, 5, 4), 60, np.float32), np.zeros((5, 4), np.uint8))
+    fine = random.random((7, 5, 4), np.float32)[:, rows].copy() if has_fine else None
+    whole = build_features(swath, rows, fine)
+    some = np.flatnonzero(random.random(whole.shape[1]) < 0.5)
+    np.testing.assert_allclose(features_at(swath, rows, some, fine), whole[:, some], atol=1e-5)
+
+
 def sampled(size, wanted, cuts, columns=50):
     sample = EvenSample(size, columns)
     for rows in cuts:
         index = np.arange(rows.start * columns, rows.stop * columns)
-        sample.offer(Pixels(index[None].astype(np.float32), index, index, index, index, index), wanted[index])
+        pixels = Pixels(index[None].astype(np.float32), index, index, index, index, index)
+        sample.offer(index[0], wanted[index], pixels.take)
     return sample.pixels()
 
 

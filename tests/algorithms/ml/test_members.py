@@ -63,11 +63,14 @@ def test_labelling_equals_its_slow_twin():
     )
     wanted = random.random(COUNT) < 0.9
 
-    counts = model.label(pixels, wanted, labels)
+    counts = model.label(pixels.features, wanted, labels)
 
     found = model.classifier.assign(pixels.features)
     assert counts.tolist() == np.bincount(found.classes[wanted], minlength=16)[1:].tolist()
     assert np.all(labels.cloudy[~wanted] == 255)
+    classes = np.full(COUNT, NO_CLASS, np.uint8)
+    assert np.array_equal(model.sort(pixels.features, wanted, classes), counts)
+    assert np.array_equal(classes, labels.classes)
     for index in np.flatnonzero(wanted):
         kind, odds = SceneType(types[found.classes[index] - 1]), 1 / (1 + np.exp(-found.cloud_lead[index] / 2))
         expected = (kind.is_cloud, odds) if model.pure[kind] and (kind.is_cloud or kind.is_clear) else (255, np.nan)
