@@ -8,12 +8,13 @@ from rich.table import Table
 Figures = dict[str, Any]
 Row = tuple[str, str, str, bool | None]
 
-# Bytes a pixel that a stage cannot avoid reading or writing. Both walks read and make features.
+# Bytes a pixel that a stage cannot avoid reading or writing. Both walks read.
 _STAGE_BYTES = {
     "read": 2 * (26 * 2 + 19 + (26 + 8) * 4),
     "thresholds": 20 * 4 + 13,
     "collect": 2 * 26,
-    "ml_features": 2 * (25 + 35) * 4,
+    "signs": 16 * 4 + 36,
+    "ml_features": (25 + 35) * 4,
     "ml_sample": 13,
     "write": 28,
 }
@@ -164,4 +165,4 @@ def _floors(machine: Figures) -> dict[str, float]:
     """A copy both reads and writes each byte, so memory moves twice the copy rate."""
     rate = 2e9 * machine["copy_gigabytes_per_second"]
     floors = {stage: size * machine["pixels"] / rate for stage, size in _STAGE_BYTES.items()}
-    return floors | dict.fromkeys(("ml_early", "ml_assign"), machine["assign_seconds"])
+    return floors | {"ml_assign": machine["assign_seconds"]}

@@ -189,6 +189,8 @@ def _clear_samples(view: View, signs: Signs, scores: dict[Sign, Field]) -> tuple
     for sign in scores.keys() & _HIGHEST_CLEAR.keys():
         # Haze and glint brighten a whole clear sea, which the pass then has to teach.
         suspect |= scores[sign] > _HIGHEST_CLEAR[sign] + (np.float32(2) * view.water if sign == Sign.BRIGHT else 0)
+    if Sign.BRIGHT in scores:  # under a low sun, thin fog is hardly brighter than the haze that is allowed for
+        suspect |= (scores[Sign.BRIGHT] > 1) & (scores[Sign.TESTS] > 2.9) & ~view.water
     # In the dark there are fewer signs to go by, so a sample must also be smooth.
     suspect |= (view.geometry.sun < 0) & (scores[Sign.TEXTURE] > 2)
     looks_clear = (~suspect | (view.bt11 > _HOTTER_THAN_CLOUD)) & ~np.isnan(view.bt11 + view.geometry.sun)

@@ -82,6 +82,9 @@ class Signs:
         # Carbon dioxide dims a band that reaches past 4 um. Vapour dims 11 um more than 4 um.
         dimmed = view.profile.dimming_4um(view.role_4um) * ramp(view.bt11, 215, 280) / np.sqrt(view.geometry.view)
         humid = 0.3 + 0.05 * np.maximum(view.bt11 - 275, 0) / view.geometry.view
+        if view.has("bt12"):  # the split window measures that vapour, up to what air so warm can hold
+            vapour = np.minimum(view.bt11 - view.band("bt12"), 0.12 * (view.bt11 - 270))
+            humid = np.fmax(humid, 1.2 * vapour)
         return view.bt4 - view.bt11 + dimmed - humid
 
     @lazy

@@ -180,6 +180,13 @@ def test_bright_cloud_that_comes_every_day_is_not_learnt(store):
         assert np.all(painted(stripes(FIELDS_BY_DAY, stratus), store, day).cloudy[:, 62:] == 1)
 
 
+def test_winter_fog_that_is_as_warm_as_the_ground_is_not_learnt(store):
+    fields = FIELDS_BY_DAY | {"bt11": 277, "bt37": 283}
+    fog = {"r047": 0.5, "r066": 0.5, "r086": 0.55, "r164": 0.45, "bt11": 276, "bt37": 300}
+    for day in range(5):
+        assert np.all(painted(stripes(fields, fog), store, day, time=JANUARY).cloudy[:, 62:] == 1)
+
+
 def test_one_dark_day_undoes_what_was_learnt_as_bright_ground(store):
     for day, right in enumerate((SALT_FLAT, SALT_FLAT, FIELDS_BY_DAY)):
         painted(stripes(FIELDS_BY_DAY, right), store, day)

@@ -48,6 +48,20 @@ def test_fog_is_found_by_night_from_whichever_4_um_band_there_is(role):
         assert cloudy[:, 62:].all()
 
 
+def test_sand_that_the_map_lacks_is_not_fog_by_night():
+    sand = {"bt11": 285, "bt37": 283, "bt86": 279, "bt12": 285.3}
+    assert painted(sand, roughness=0.1).cloud < 0.01
+    assert painted(sand | {"bt86": 283, "bt12": 284.7}, roughness=0.1).cloud > 0.99
+
+
+def test_low_cloud_shows_through_humid_air_by_night():
+    """Vapour warms 4 um against 11 um, and hides the deficit of droplets unless 12 um tells how much there is."""
+    clear, low = {"bt11": 293, "bt37": 296, "bt12": 290.6}, {"bt11": 291, "bt37": 290.7, "bt12": 288.8}
+    result = painted(stripes(clear, low), place=(0, -30), roughness=0.1, land_sea=SEA)
+    assert not result.cloudy[:, :58].any()
+    assert result.cloudy[:, 62:].all()
+
+
 def test_a_mountain_is_not_cloud_for_being_cold():
     metres = np.repeat([0, 3000], 60)
     result = painted(in_the_dark(290 - 0.0065 * metres), height=metres)
