@@ -71,6 +71,12 @@ class _Bench:
         one, ten = map(self.granules.files, ("modis_narrow", "modis_long"))
         return {"one": apart("imager:measure", one, one, self.repeats), "ten": apart("imager:measure", ten, ten, 1)}
 
+    def background(self) -> Figures:
+        passes = self.granules.files("modis"), self.granules.files("modis_earlier")
+        return {
+            name: apart("imager:measure_background", *passes, n, self.repeats) for name, n in (("one", 1), ("ten", 10))
+        }
+
     def kernels(self) -> Figures:
         return apart("kernels:measure", self.granules.files("modis", fine=True))
 
@@ -112,6 +118,7 @@ PARTS: dict[str, tuple[tuple[str, ...], str]] = {
     "sites": ((), "10,000 sites beside a k-d tree"),
     "methods": (("modis", "modis_earlier"), "what each other method adds"),
     "long": (("modis_narrow", "modis_long"), "ten times the rows"),
+    "background": (("modis", "modis_earlier"), "a background ten times as large"),
     "kernels": (("modis",), "the hot loops against what the machine can do"),
     "commands": (("modis_small",), "the start-up of whole commands"),
     "misr": ((), "a MISR unit beside its peer"),
@@ -120,7 +127,7 @@ PARTS: dict[str, tuple[tuple[str, ...], str]] = {
 }
 
 
-@click.command(epilog="\b\n" + "\n".join(f"{name:<9} {about}" for name, (_, about) in PARTS.items()))
+@click.command(epilog="\b\n" + "\n".join(f"{name:<10} {about}" for name, (_, about) in PARTS.items()))
 @click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)), metavar="[PARTS]...")
 @click.option("--folder", type=click.Path(file_okay=False, path_type=Path), help="Keep the simulated files here.")
 @click.option("--prepare", is_flag=True, help="Only simulate the files, which takes some minutes. Needs --folder.")

@@ -1,5 +1,6 @@
 """A MODIS or VIIRS granule from files to netCDF product, in a worker that has already made one."""
 
+import itertools
 import shutil
 import subprocess
 import sys
@@ -63,6 +64,18 @@ def measure(files: list[str], earlier: list[str], repeats: int, methods: str | N
             images = [variable for variable in product.variables.values() if "y" in variable.dimensions]
             figures["output_megabytes"] = sum(image.size * image.dtype.itemsize for image in images) / 1e6
     return figures
+
+
+def measure_background(files: list[str], earlier: list[str], copies: int, repeats: int) -> dict[str, float]:
+    """With `copies` writers' records of each tile that `earlier` taught. Tiles elsewhere would never be read."""
+    with tempfile.TemporaryDirectory() as scratch:
+        settings, folder = Settings(out=f"{scratch}/out", formats="netcdf"), StateFolder(Path(scratch, "state"))
+        background = FolderBackground(folder)
+        _classify(earlier, StateRecord(key=""), settings, background)
+        for record, copy in itertools.product(folder.records(), range(1, copies)):
+            folder.put(record.model_copy(update={"key": f"{record.key}{copy}"}))
+        times = [seconds(lambda: _classify(files, StateRecord(key=""), settings, background)) for _ in range(repeats)]
+        return {"seconds": median(times), "peak_megabytes": peak_megabytes(), "records": len(folder.records())}
 
 
 def measure_added(files: list[str], repeats: int) -> dict[str, float]:

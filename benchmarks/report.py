@@ -57,6 +57,12 @@ def _long(figures: Figures) -> Iterator[Row]:
     yield "  peak memory", f"{grown:.0f} MB more", f"the outputs' {outputs:.0f} MB", grown <= outputs
 
 
+def _background(figures: Figures) -> Iterator[Row]:
+    one, ten = figures["one"], figures["ten"]
+    ratio, grown = ten["seconds"] / one["seconds"], ten["peak_megabytes"] - one["peak_megabytes"]
+    yield "Ten times the background", f"{ratio:.2f} times as long, {grown:.0f} MB more", "at most 11 times", ratio <= 11
+
+
 def _kernels(figures: Figures) -> Iterator[Row]:
     share = figures["sgemm_seconds"] / figures["assign_seconds"]
     measured = f"{figures['assign_seconds']:.3f} s, {share:.0%} of {figures['sgemm_gflops']:.0f} GFLOP/s"
@@ -120,6 +126,7 @@ _ROWS = dict.fromkeys(_GRANULE_PARTS, _granules) | {
     "sites": _sites,
     "methods": _methods,
     "long": _long,
+    "background": _background,
     "kernels": _kernels,
     "commands": _commands,
     "misr": _misr,
