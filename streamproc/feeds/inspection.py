@@ -35,13 +35,11 @@ def inspect(uri: str, settings: InputSettings) -> Verdict:
     try:
         if file is None:
             return _by_content(uri, settings)
-        if not is_wanted(file, settings):
+        if not is_wanted(file, settings) or _made_by_us(file, settings):
             return "stray"
-        if not _is_finished(file, settings):
-            return "unfinished"
+        return "announce" if _is_finished(file, settings) else "unfinished"
     except (FileError, OSError):
         return "unfinished"
-    return "stray" if _made_by_us(file, settings) else "announce"
 
 
 def _by_content(uri: str, settings: InputSettings) -> Verdict:
@@ -150,7 +148,7 @@ def _last_row_is_whole(tail: bytes) -> bool:
 
 
 def _made_by_us(file: SceneFile, settings: InputSettings) -> bool:
-    """A mask in MOD35's layout is named as input is, and so is the truth of a simulated netCDF granule."""
+    """A mask in MOD35's layout is named as input is, and so is the truth of a simulated granule."""
     try:
         if file.kind == "mod35":
             with local_file(file.uri, settings) as path, open_sd(path) as mask:

@@ -10,6 +10,7 @@ from streamproc.feeds.name_filter import is_temporary
 from streamproc.products.store import write_product
 from streamproc.settings import Settings
 from streamproc.settings.inputs import InputSettings
+from streamproc.simulate.modis import simulate_modis
 from tests.feeds.samples import granule
 from tests.products.sample import make_product
 
@@ -79,3 +80,9 @@ def test_our_own_products_are_not_input_even_in_the_watched_folder(tmp_path):
     rewritten.history = rewritten.product_file = "another program"
     rewritten.end()
     assert inspect(str(theirs), InputSettings()) == "announce"
+
+
+def test_a_simulated_truth_is_not_taken_for_collection_7(tmp_path):
+    simulate_modis(tmp_path, scans=1, columns=20)
+    (truth,) = (tmp_path / "truth").glob("MOD021KM*.nc")
+    assert inspect(str(truth), InputSettings()) == "stray"
