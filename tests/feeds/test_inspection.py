@@ -11,6 +11,7 @@ from streamproc.products.store import write_product
 from streamproc.settings import Settings
 from streamproc.settings.inputs import InputSettings
 from streamproc.simulate.modis import simulate_modis
+from streamproc.simulate.truth import write_truth
 from tests.feeds.samples import granule
 from tests.products.sample import make_product
 
@@ -83,6 +84,7 @@ def test_our_own_products_are_not_input_even_in_the_watched_folder(tmp_path):
 
 
 def test_a_simulated_truth_is_not_taken_for_collection_7(tmp_path):
-    simulate_modis(tmp_path, scans=1, columns=20)
-    (truth,) = (tmp_path / "truth").glob("MOD021KM*.nc")
+    scene = simulate_modis(tmp_path, scans=1, columns=20)
+    truth = tmp_path / "truth" / f"{scene.files['l1b'].stem}.nc"
+    write_truth(truth, scene.truth)
     assert inspect(str(truth), InputSettings()) == "stray"

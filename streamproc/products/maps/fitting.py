@@ -55,13 +55,6 @@ class FittedArea:
         return Grid(self.name, crs, first * width, top * height, width, height, rows, columns)
 
 
-def auto_grid(pixels: Pixels) -> Grid:
-    """An equal-area grid that is centred on the scene and holds all of it, with cells as large as its finest pixels."""
-    grid = FittedArea().fit(pixels)
-    assert grid is not None
-    return grid
-
-
 def _outermost(pixels: Pixels) -> NDArray[np.float64]:
     """(n, 4): the ends of every row and column, and a thin sample from between them."""
     shown = pixels.points[..., 3] > 0

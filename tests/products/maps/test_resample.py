@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from pyresample import AreaDefinition, SwathDefinition, kd_tree
 from scipy import ndimage
 
-from streamproc.products.maps.fitting import FittedArea, auto_grid
+from streamproc.products.maps.fitting import FittedArea
 from streamproc.products.maps.grid import Grid
 from streamproc.products.maps.pixels import locate
 from streamproc.products.maps.resample import place
@@ -36,7 +36,7 @@ def numbered(latitude):
 def shown(latitude, longitude, grid=None, **options):
     """The grid, and the number of the pixel in each of its cells; -1 for none."""
     pixels = locate(latitude, longitude, **options)
-    grid = grid or auto_grid(pixels)
+    grid = grid or FittedArea().fit(pixels)
     return grid, place(pixels, grid).take(numbered(latitude), -1)
 
 
