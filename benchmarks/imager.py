@@ -70,12 +70,18 @@ def measure_background(files: list[str], earlier: list[str], copies: int, repeat
     """With `copies` writers' records of each tile that `earlier` taught. Tiles elsewhere would never be read."""
     with tempfile.TemporaryDirectory() as scratch:
         settings, folder = Settings(out=f"{scratch}/out", formats="netcdf"), StateFolder(Path(scratch, "state"))
-        background = FolderBackground(folder)
-        _classify(earlier, StateRecord(key=""), settings, background)
+        _classify(earlier, StateRecord(key=""), settings, FolderBackground(folder))
         for record, copy in itertools.product(folder.records(), range(1, copies)):
             folder.put(record.model_copy(update={"key": f"{record.key}{copy}"}))
-        times = [seconds(lambda: _classify(files, StateRecord(key=""), settings, background)) for _ in range(repeats)]
-        return {"seconds": median(times), "peak_megabytes": peak_megabytes(), "records": len(folder.records())}
+
+        def timed() -> float:
+            """On a copy, since a scene teaches a tile only once."""
+            copy = shutil.copytree(folder.folder, tempfile.mkdtemp(dir=scratch), dirs_exist_ok=True)
+            background = FolderBackground(StateFolder(Path(copy)))
+            return seconds(lambda: _classify(files, StateRecord(key=""), settings, background))
+
+        taken = median(timed() for _ in range(repeats))
+        return {"seconds": taken, "peak_megabytes": peak_megabytes(), "records": len(folder.records())}
 
 
 def measure_added(files: list[str], repeats: int) -> dict[str, float]:

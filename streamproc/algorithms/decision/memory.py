@@ -1,7 +1,6 @@
 """What passes leave behind of the ground: a few dated observations for each quarter-degree cell of the map.
 
-Nothing is averaged, so a wrong observation does no lasting harm: the next three passes replace it, and applying a
-pass twice changes nothing.
+Nothing is averaged, so a wrong observation does no lasting harm: the next three passes replace it.
 """
 
 from dataclasses import dataclass

@@ -207,7 +207,7 @@ class Run:
 
     def _learn(self) -> list[StateRecord]:
         with self.timed("background"):
-            return self.stored.learn(self.decision.observations()) if self.stored else []
+            return self.stored.learn(self.job.scene, self.decision.observations()) if self.stored else []
 
     def _threshold_mask(self, rows: slice) -> Mask:
         level, confidence = self.arrays["threshold_mask"][rows], self.arrays["clear_confidence"][rows]

@@ -11,10 +11,12 @@ from numpy.typing import NDArray
 
 from streamproc.algorithms.decision.memory import TILE_COLUMNS, TILE_DEGREES, Tile
 from streamproc.algorithms.decision.recall import Memory
+from streamproc.messages import Scene
 from streamproc.pipelines.background import KEY_PREFIX, BackgroundStore
 from streamproc.pipelines.state import StateRecord
 
 TILE_FORMAT = 1
+_LISTED_SCENES = 64
 _STEPS_PER_UNIT = 64
 _SHAPE = Tile.empty().minutes.shape
 _BYTES = 6 * int(np.prod(_SHAPE))
@@ -29,15 +31,22 @@ class StoredBackground:
         self._store, self._time = store, time
         self._minute = int(np.clip(time.timestamp() // 60, 1, np.iinfo(np.int32).max // 2))
         self._copies: dict[int, dict[str, Tile]] = {}
+        self._applied: dict[str, dict[str, int]] = {}
         self.memory = Memory(lambda number: list(self._tile(number).values()), self._minute)
 
-    def learn(self, seen: dict[int, NDArray[np.float32]]) -> list[StateRecord]:
-        """This writer's records with the pass's observations put in."""
+    def learn(self, scene: Scene, seen: dict[int, NDArray[np.float32]]) -> list[StateRecord]:
+        """This writer's records with the pass's observations put in, except those that the scene has changed before.
+
+        A scene that is made again can find other cells clear, and would displace more of the older observations.
+        """
         records = []
         for number, values in seen.items():
             key = f"{KEY_PREFIX}{tile_name(number)}/{self._store.writer}"
-            tile = self._tile(number).get(key, Tile.empty()).after(values, self._minute)
-            records.append(StateRecord(key=key, memory=_pack(tile, self._time)))
+            tile, applied = self._tile(number).get(key, Tile.empty()), self._applied.get(key, {})
+            if scene.scene_id not in applied:
+                latest = dict([*applied.items(), (scene.scene_id, scene.revision)][-_LISTED_SCENES:])
+                memory = _pack(tile.after(values, self._minute), self._time)
+                records.append(StateRecord(key=key, applied=latest, memory=memory))
         return records
 
     def _tile(self, number: int) -> dict[str, Tile]:
@@ -46,6 +55,7 @@ class StoredBackground:
             for record in self._store.records(tile_name(number)):
                 try:
                     copies[record.key] = _unpack(record.memory)
+                    self._applied[record.key] = record.applied
                 except ValueError as error:  # it must not cost a scene, and the next clear pass learns it again
                     log.warning("The state %s is left out: %s", record.key, error)
             self._copies[number] = copies

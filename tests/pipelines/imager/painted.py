@@ -62,7 +62,8 @@ def painted(spectrum, store=None, days=0.0, time=JULY, place=FARMLAND, roughness
     time += timedelta(days=days)
     sun = 40 if any(role.startswith("r") for role in spectrum) else 120
     usual = {"solar_zenith": sun, "sensor_zenith": 10, "relative_azimuth": 150, "height": 0, "land_sea": LAND}
-    scene = Scene(scene_id="s", instrument="painted", platform="Painted", start_time=time, state_key="k", files=[])
+    name = f"painted-{time:%Y%m%dT%H%M%S}"
+    scene = Scene(scene_id=name, instrument="painted", platform="Painted", start_time=time, state_key="k", files=[])
     job = Job(scene, {}, {}, Settings(methods="decision"), lambda *chunk: None, Stopwatch(), store)
     with ThreadPoolExecutor(1) as pool:
         result = Run(job, Prepared(_Painted(spectrum, time, place, roughness, usual | fields), ()), pool).classify()

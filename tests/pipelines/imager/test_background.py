@@ -80,6 +80,24 @@ def test_a_repeat_changes_neither_the_mask_nor_the_state(taught, folder):
     assert np.array_equal(first.cloudy, again.cloudy)
 
 
+@pytest.mark.parametrize("passes_between", [0, 2])
+def test_a_revision_that_sees_other_cells_clear_leaves_the_state_alone(taught, folder, passes_between):
+    painted(stripes(GROUND, in_the_dark(240)), taught, 1)
+    for day in range(passes_between):
+        painted(stripes(GROUND, in_the_dark(240)), taught, 2 + day)
+    state = folder.records()
+    assert painted(GROUND, taught, 1).cloud < 0.01
+    assert folder.records() == state
+
+
+def test_a_tile_lists_only_its_latest_scenes(store, folder):
+    for hour in range(66):
+        painted(GROUND, store, hour / 24)
+    (record,) = folder.records()
+    assert len(record.applied) == 64
+    assert list(record.applied)[-1] == "painted-20240717T170000"
+
+
 def test_after_a_week_of_overcast_the_ground_is_clear_and_cloud_is_cloud(taught):
     for day in range(1, 8):
         # The memory counts for less as it ages. Without it, none of this cloud is found.
