@@ -72,10 +72,10 @@ class MaximumLikelihood:
         swath, inner, first = chunk.swath, chunk.inner, chunk.rows.start * self._granule.columns
         wanted = _by_lighting(swath.solar_zenith[inner])
         fine = self._fine_texture(chunk.rows, "day" in wanted)
-        others = chunk.tests.bits, chunk.tests.applied, swath.solar_zenith[inner], swath.height[inner]
 
         def take(which: NDArray[np.intp]) -> Pixels:
-            bits, applied, zenith, height = (image.take(which) for image in others)
+            bits, applied = chunk.tests.bits.take(which), chunk.tests.applied.take(which)
+            zenith, height = swath.solar_zenith[inner].take(which), swath.height[inner].take(which)
             return Pixels(features_at(swath, inner, which, fine), bits, applied, zenith, height, first + which)
 
         measured = np.isfinite(swath.band("bt11")[inner]) | (chunk.tests.bits & 1 == 1)
