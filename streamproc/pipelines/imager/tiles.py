@@ -24,15 +24,37 @@ _BYTES = 6 * int(np.prod(_SHAPE))
 log = logging.getLogger(__name__)
 
 
+class _Copies:
+    """Every writer's copy of the tiles that a pass has asked for, each read once."""
+
+    def __init__(self, store: BackgroundStore) -> None:
+        self._store = store
+        self._by_number: dict[int, dict[str, Tile]] = {}
+        self.applied: dict[str, dict[str, int]] = {}
+        """By key: the latest scenes that changed the copy."""
+
+    def of(self, number: int) -> dict[str, Tile]:
+        if number not in self._by_number:
+            copies = {}
+            for record in self._store.records(tile_name(number)):
+                try:
+                    copies[record.key] = _unpack(record.memory)
+                    self.applied[record.key] = record.applied
+                except ValueError as error:  # it must not cost a scene, and the next clear pass learns it again
+                    log.warning("The state %s is left out: %s", record.key, error)
+            self._by_number[number] = copies
+        return self._by_number[number]
+
+
 class StoredBackground:
     """One pass's dealings with the store: what it recalls, and the records that it leaves."""
 
     def __init__(self, store: BackgroundStore, time: datetime) -> None:
-        self._store, self._time = store, time
+        self._writer, self._time = store.writer, time
         self._minute = int(np.clip(time.timestamp() // 60, 1, np.iinfo(np.int32).max // 2))
-        self._copies: dict[int, dict[str, Tile]] = {}
-        self._applied: dict[str, dict[str, int]] = {}
-        self.memory = Memory(lambda number: list(self._tile(number).values()), self._minute)
+        self._copies = copies = _Copies(store)
+        # If the memory referred to `self`, the cycle would keep its large arrays until a full garbage collection.
+        self.memory = Memory(lambda number: list(copies.of(number).values()), self._minute)
 
     def learn(self, scene: Scene, seen: dict[int, NDArray[np.float32]]) -> list[StateRecord]:
         """This writer's records with the pass's observations put in, except those that the scene has changed before.
@@ -41,25 +63,13 @@ class StoredBackground:
         """
         records = []
         for number, values in seen.items():
-            key = f"{KEY_PREFIX}{tile_name(number)}/{self._store.writer}"
-            tile, applied = self._tile(number).get(key, Tile.empty()), self._applied.get(key, {})
+            key = f"{KEY_PREFIX}{tile_name(number)}/{self._writer}"
+            tile, applied = self._copies.of(number).get(key, Tile.empty()), self._copies.applied.get(key, {})
             if scene.scene_id not in applied:
                 latest = dict([*applied.items(), (scene.scene_id, scene.revision)][-_LISTED_SCENES:])
                 memory = _pack(tile.after(values, self._minute), self._time)
                 records.append(StateRecord(key=key, applied=latest, memory=memory))
         return records
-
-    def _tile(self, number: int) -> dict[str, Tile]:
-        if number not in self._copies:
-            copies = {}
-            for record in self._store.records(tile_name(number)):
-                try:
-                    copies[record.key] = _unpack(record.memory)
-                    self._applied[record.key] = record.applied
-                except ValueError as error:  # it must not cost a scene, and the next clear pass learns it again
-                    log.warning("The state %s is left out: %s", record.key, error)
-            self._copies[number] = copies
-        return self._copies[number]
 
 
 def tile_name(number: int) -> str:
