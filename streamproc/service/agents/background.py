@@ -67,10 +67,12 @@ class BackgroundTable:
             await asyncio.sleep(1)
 
     async def catch_up(self, lease: Lease) -> None:
-        """Return once the copy holds all that Kafka had acknowledged, to any worker, when this was called."""
+        """Return once the copy holds all that Kafka had acknowledged, to any worker, when this was called.
+
+        The first try ignores the lease, so that a worker which is draining can finish the scene in hand.
+        """
         with self._publisher.faults.scope() as owner:
             while True:
-                lease.check()
                 try:
                     async with asyncio.timeout(_CATCH_UP_SECONDS):
                         return await self._read_to_end()
