@@ -89,9 +89,15 @@ def parse(text: object) -> Formula:
     if len(source) > _LONGEST:
         raise ValueError(f"a formula may have at most {_LONGEST} characters")
     try:
-        return _translate(ast.parse(source, mode="eval").body)
+        return _parse(source)
     except SyntaxError:
         raise ValueError(f"{text!r} is not a number or a formula") from None
+
+
+@functools.lru_cache(1024)
+def _parse(source: str) -> Formula:
+    """Every scene loads the table anew, since its user may have changed it."""
+    return _translate(ast.parse(source, mode="eval").body)
 
 
 def _translate(node: ast.expr) -> Formula:
