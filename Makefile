@@ -3,7 +3,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --no-compile
 # pip would compile on one core. Like pip, this passes over the files of packages that are not valid Python.
-BYTECODE := $(BIN)/python -m compileall -qq -j 0 .venv/lib streamproc || true
+BYTECODE := $(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib streamproc || true
+# Few of the test tools' modules are ever imported, so Python is left to cache those as it meets them.
+unexport PYTHONDONTWRITEBYTECODE
 RESOLVE := uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --all-extras --generate-hashes \
 	--no-header --no-annotate
 
@@ -49,5 +51,4 @@ $(BIN)/python:
 .venv/.dev: requirements-dev.lock .venv/.runtime
 	@echo "Installing the test tools into .venv"
 	$(INSTALL) --require-hashes --requirement requirements-dev.lock
-	@$(BYTECODE)
 	@touch $@
