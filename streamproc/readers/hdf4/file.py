@@ -1,5 +1,6 @@
 """Opens HDF4 files with pyhdf, safely."""
 
+import ctypes
 import itertools
 import os
 import stat
@@ -9,8 +10,9 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
+from pyhdf import hdfext
 from pyhdf.error import HDF4Error
-from pyhdf.SD import SD, SDS
+from pyhdf.SD import SD, SDC, SDS
 
 from streamproc.errors import DamagedFileError, InputError, touching
 from streamproc.readers.hdf4.layout import Layout
@@ -42,13 +44,23 @@ class Hdf4File:
 
     def attribute(self, name: str, owner: SDS | None = None) -> Any:
         """One attribute of the file or of a data set, or None. pyhdf is slow to read them all."""
+        holder = self.sd if owner is None else owner
         with library_call(self.name):
-            attribute = (self.sd if owner is None else owner).attr(name)
+            attribute = holder.attr(name)
             try:
-                attribute.index()
+                index = attribute.index()
             except HDF4Error:
                 return None
-            return attribute.get()
+            _, kind, length = attribute.info()
+            return _text(holder, index, length) if kind == SDC.CHAR8 and length > 0 else attribute.get()
+
+
+def _text(holder: SD | SDS, index: int, length: int) -> str:
+    """pyhdf copies text a character at a time, which takes 30 ms for a real granule's metadata."""
+    buffer = hdfext.array_byte(length)
+    if hdfext.SDreadattr(holder._id, index, buffer) < 0:
+        raise HDF4Error("an attribute cannot be read")
+    return ctypes.string_at(int(buffer.this), length).decode("latin-1")
 
 
 @contextmanager

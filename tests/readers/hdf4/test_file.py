@@ -137,3 +137,18 @@ def test_long_and_undecodable_paths_open_and_close(tmp_path):
     before = open_descriptors()
     np.testing.assert_array_equal(read_image(path), IMAGE)
     assert open_descriptors() <= before
+
+
+@pytest.mark.parametrize("text", ["a", "ends in fill\0\0", "45\xb0 N", "GROUP = INVENTORYMETADATA\n" * 1200])
+def test_text_attributes_are_those_that_pyhdf_gives(tmp_path, text):
+    path = str(tmp_path / "text.hdf")
+    written = SD(path, SDC.WRITE | SDC.CREATE)
+    data_set = written.create("band", SDC.UINT8, (1,))
+    for holder in (written, data_set):
+        holder.attr("note").set(SDC.CHAR8, text)
+    data_set.endaccess()
+    written.end()
+
+    with open_hdf4(path) as file:
+        assert file.attribute("note") == file.attribute("note", file.select("band")) == text
+        assert file.sd.attributes()["note"] == text
