@@ -65,7 +65,8 @@ class _Bench:
 
     def methods(self) -> Figures:
         added = apart("imager:measure_added", self.granules.files("modis"), min(self.repeats, 3))
-        return {"added": added, "all": self._ours("modis", methods="all")}
+        alone = {name: self._ours(name, methods="decision") for name in ("modis", "viirs")}
+        return {"added": added, "all": self._ours("modis", methods="all"), "alone": alone}
 
     def long(self) -> Figures:
         one, ten = map(self.granules.files, ("modis_narrow", "modis_long"))
@@ -116,7 +117,7 @@ PARTS: dict[str, tuple[tuple[str, ...], str]] = {
     "scaling": ((), "two workers against one"),
     "grid": (("modis", "viirs"), "a GeoTIFF beside pyresample"),
     "sites": ((), "10,000 sites beside a k-d tree"),
-    "methods": (("modis", "modis_earlier"), "what each other method adds"),
+    "methods": (("modis", "modis_earlier", "viirs", "viirs_earlier"), "what each method adds"),
     "long": (("modis_narrow", "modis_long"), "ten times the rows"),
     "background": (("modis", "modis_earlier"), "a background ten times as large"),
     "kernels": (("modis",), "the hot loops against what the machine can do"),

@@ -47,6 +47,8 @@ def _methods(figures: Figures) -> Iterator[Row]:
     for name, added in figures["added"].items():
         yield f"Added by {name}", f"{added:.2f} s", "at most 1.5 s", added <= 1.5
     yield "Every method", f"{_both(figures['all'])}, {figures['all']['peak_megabytes']:.0f} MB", "", None
+    for name, alone in figures["alone"].items():
+        yield f"The decision alone, {name.upper()}", f"{_both(alone)}, {alone['peak_megabytes']:.0f} MB", "", None
 
 
 def _long(figures: Figures) -> Iterator[Row]:
