@@ -10,6 +10,7 @@ import rasterio
 from pyresample import AreaDefinition, SwathDefinition, kd_tree
 
 from benchmarks.measuring import cores, seconds
+from streamproc.algorithms.decision.quality import Quality
 from streamproc.codes import UNDETERMINED
 from streamproc.instruments.identify import identify
 from streamproc.instruments.registry import plan
@@ -39,7 +40,9 @@ def measure(files: list[str], repeats: int) -> dict[str, Any]:
             area = AreaDefinition("", "", "", image.crs.to_wkt(), image.width, image.height, tuple(image.bounds))
 
         def theirs() -> np.ndarray:
-            swath = SwathDefinition(product.arrays["longitude"], product.arrays["latitude"])
+            # Without a position, a pixel that was trimmed on board leaves its ground to the next scan.
+            positions = (np.where(product.trimmed, np.nan, product.arrays[name]) for name in ("longitude", "latitude"))
+            swath = SwathDefinition(*positions)
             gridded = kd_tree.resample_nearest(
                 swath, product.arrays["cloudy"], area, _RADIUS_METRES, fill_value=UNDETERMINED
             )
@@ -65,7 +68,7 @@ def _classified(files: list[str], folder: str) -> Product:
     with netCDF4.Dataset(notice.path) as file:
         file.set_auto_mask(False)
         arrays = {name: file[name][:] for name in ("cloudy", "latitude", "longitude")}
+        trimmed = file["quality"][:] & Quality.TRIMMED != 0
     no_picture = np.zeros((1, 1, 3), np.uint8)
-    return Product(
-        scene.scene_id, scene.instrument, scene.platform, notice.start_time, notice.end_time, arrays, no_picture
-    )
+    times = notice.start_time, notice.end_time
+    return Product(scene.scene_id, scene.instrument, scene.platform, *times, arrays, no_picture, trimmed=trimmed)
