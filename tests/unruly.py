@@ -15,6 +15,7 @@ from pathlib import Path
 
 PROGRAM = (sys.executable, "-m", "tests.unruly")
 RENAMING = "renaming the product"
+CONFIRMED = "membership confirmed"  # and the table's record not yet sent
 # In the order in which a scene passes them.
 STEPS = (
     "files forwarded",
@@ -41,7 +42,7 @@ class Wire:
         self.environment = {"TRIP_WIRE": str(folder), "PYTHONPATH": str(Path(__file__).parents[1])}
 
     def arm(self, step, action):
-        """`action` is "kill worker", "kill children", or, while renaming, "hold" until released."""
+        """`action` is "kill worker", "kill children", or "hold" until released."""
         self.folder.mkdir(exist_ok=True)
         self.release()
         (self.folder / "next").write_text(action)
@@ -107,7 +108,13 @@ def _wire_worker(wire):
     steps = logging.getLogger("streamproc.steps")
     steps.setLevel(logging.DEBUG)
     steps.addFilter(lambda record: wire.reach(record.args[0]))
-    may_fetch = faust_patches.Consumer.may_fetch
+    may_fetch, confirm = faust_patches.Consumer.may_fetch, faust_patches.Consumer.confirm_membership
+
+    async def confirm_membership(self, lease):
+        await confirm(self, lease)
+        wire.reach(CONFIRMED)
+
+    faust_patches.Consumer.confirm_membership = confirm_membership
     faust_patches.Consumer.may_fetch = lambda self, tp: may_fetch(self, tp) and not (wire.folder / "stall").exists()
 
 

@@ -18,6 +18,7 @@ from streamproc.service.kafka.app import Stream
 from streamproc.service.kafka.clients import BrokerError, open_consumer, partitions_of
 from streamproc.service.kafka.offsets import Lease, Turn
 from streamproc.service.kafka.stored_state import LARGEST_RECORD, is_stale
+from streamproc.service.kafka.versions import is_late, version_headers, version_of
 from streamproc.service.monitoring.logs import reached
 from streamproc.settings.service import KafkaSettings
 
@@ -41,6 +42,7 @@ class BackgroundTable:
         # By tile, then by key. The inner ones are replaced and never changed, since another thread reads them.
         self._tiles: dict[str, dict[str, ConsumerRecord]] = {}
         self._positions: dict[TopicPartition, int] = {}
+        self._highest_version = 0
         self._swept_at = time.monotonic()
         self._moved = asyncio.Condition()
         self._asker: AIOKafkaConsumer | None = None
@@ -82,8 +84,12 @@ class BackgroundTable:
 
     async def write(self, lease: Lease, values: dict[str, bytes | None]) -> None:
         """None deletes. Raises Interrupted if the group has gone on without this worker."""
+        # Numbered first: the copy goes on following, and after a freeze it may hold the successor's records.
+        headers = version_headers(self._highest_version + 1)
         await self._stream.consumer.confirm_membership(lease)
-        await asyncio.gather(*(self._publisher.send(self._topic, key, value) for key, value in values.items()))
+        await asyncio.gather(
+            *(self._publisher.send(self._topic, key, value, headers=headers) for key, value in values.items())
+        )
 
     async def _read_to_end(self) -> None:
         async with self._moved:
@@ -121,7 +127,11 @@ class BackgroundTable:
 
     def _note(self, record: ConsumerRecord) -> None:
         key = (record.key or b"").decode(errors="replace")
-        tile = _tile_of(key)
+        tile, version = _tile_of(key), version_of(record)
+        held = self._tiles.get(tile, {}).get(key)
+        if held and not is_stale(held) and is_late(version, version_of(held)):
+            return
+        self._highest_version = max(self._highest_version, version)
         records = {other: stored for other, stored in self._tiles.get(tile, {}).items() if other != key}
         if record.value and not is_stale(record):
             records[key] = record

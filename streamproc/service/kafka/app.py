@@ -1,7 +1,7 @@
-"""The Faust application: its configuration, its tables, and the loop that every agent runs."""
+"""The Faust application: its configuration, and the loop that every agent runs."""
 
 import logging
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Awaitable, Callable
 from typing import Any, cast
 
 import faust
@@ -12,6 +12,7 @@ from streamproc.service.kafka.clients import servers, topics
 from streamproc.service.kafka.credentials import security
 from streamproc.service.kafka.offsets import Interrupted, Turn
 from streamproc.service.kafka.publisher import Publisher
+from streamproc.service.kafka.table import Table
 from streamproc.settings.service import ServiceSettings
 
 Handler = Callable[[Turn], Awaitable[None]]
@@ -19,40 +20,6 @@ Handler = Callable[[Turn], Awaitable[None]]
 _RAW: dict[str, Any] = {"key_type": bytes, "value_type": bytes, "key_serializer": "raw", "value_serializer": "raw"}
 
 log = logging.getLogger(__name__)
-
-
-class Table:
-    """A Faust table whose writes return once the changelog has them. Faust's own only put them in a queue."""
-
-    def __init__(self, stream: "Stream", name: str, changelog: str) -> None:
-        self.name = name
-        self._stream = stream
-        self._changelog = changelog
-        self._table = stream.app.Table(
-            name,
-            key_type=bytes,
-            value_type=bytes,
-            changelog_topic=stream.app.topic(changelog, acks=False, allow_empty=True, **_RAW),
-            recovery_buffer_size=16,
-        )
-
-    def __len__(self) -> int:
-        return len(self._table)
-
-    def get(self, key: str) -> bytes | None:
-        return self._table.data.get(key.encode())
-
-    def values(self) -> Iterator[bytes]:
-        return iter(list(self._table.data.values()))
-
-    async def put(self, turn: Turn, key: str, value: bytes | None) -> None:
-        """None deletes. A new key goes to the partition of the event in hand."""
-        partition = faust_patches.partition_of(self._table, key.encode())
-        if partition is None:
-            partition = turn.message.partition
-        await self._stream.consumer.confirm_membership(turn.lease)
-        await self._stream.publisher.send(self._changelog, key, value, partition=partition)
-        faust_patches.store_locally(self._table, key.encode(), value, partition)
 
 
 class Stream:
@@ -92,7 +59,7 @@ class Stream:
         self.consumer.security = lambda: security(settings)
 
     def table(self, name: str, changelog: str) -> Table:
-        return Table(self, name, changelog)
+        return Table(self.app, self.publisher, name, self.app.topic(changelog, acks=False, allow_empty=True, **_RAW))
 
     def agent(self, name: str, topic: str, handle: Handler) -> None:
         """Have `handle` called with each event, as raw bytes. If it raises, the event is never committed."""

@@ -14,6 +14,7 @@ from streamproc.pipelines.state import BACKGROUND_DAYS, StateRecord
 from streamproc.service.kafka.clients import Topics, read_topics, topics
 from streamproc.service.kafka.provision import create_topics
 from streamproc.service.kafka.publisher import open_publisher
+from streamproc.service.kafka.versions import is_late, version_of
 from streamproc.settings.service import KafkaSettings
 from streamproc.text import decode_text
 
@@ -56,7 +57,10 @@ def is_stale(record: ConsumerRecord) -> bool:
 
 
 async def _read_latest(settings: KafkaSettings, *changelogs: str) -> list[ConsumerRecord]:
-    latest = {record.key: record for record in await read_topics(settings, *changelogs)}
+    latest: dict[bytes, ConsumerRecord] = {}
+    for record in await read_topics(settings, *changelogs):
+        if not is_late(version_of(record), version_of(latest.get(record.key))):
+            latest[record.key] = record
     return [latest[key] for key in sorted(latest) if latest[key].value]
 
 

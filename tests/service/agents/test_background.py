@@ -10,6 +10,7 @@ from streamproc.cli.main import main
 from streamproc.pipelines.state import BACKGROUND_DAYS, StateFolder, StateRecord
 from streamproc.service.kafka import clients
 from streamproc.service.kafka.stored_state import read_background, replace_state
+from streamproc.service.kafka.versions import version_headers, version_of
 from tests.granules import PLACES
 from tests.kafka import wait_until
 from tests.service import counting
@@ -110,6 +111,20 @@ def test_a_reset_during_a_scene_is_not_undone_by_it(pair):
     pair.wait_idle()
 
     assert make(pair).warnings == []
+
+
+def test_a_tile_that_a_replaced_worker_stores_late_is_ignored(pair):
+    reset(pair)
+    scenes = [make(pair).scene_id for _ in range(2)]
+    topic = pair.names.background_changelog
+    first, second = [record for record in pair.records(topic) if counting.TILE.encode() in record.key and record.value][
+        -2:
+    ]
+    assert first.key == second.key
+    pair.send(first.value, topic=topic, key=first.key, headers=version_headers(version_of(first)))
+
+    assert all_counted(pair) == scenes
+    assert make(pair).warnings == scenes
 
 
 def test_a_record_that_nobody_has_rewritten_for_a_month_is_gone_and_a_damaged_one_costs_no_scene(pair):

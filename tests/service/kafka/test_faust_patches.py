@@ -1,6 +1,8 @@
 """Each mend against a real broker. Where a test says `stock`, Faust's own code shows the fault first."""
 
 import asyncio
+from random import Random
+from types import SimpleNamespace
 
 import pytest
 from aiokafka.errors import GroupAuthorizationFailedError
@@ -12,7 +14,7 @@ from streamproc.errors import StreamprocError
 from streamproc.service.kafka import clients, faust_patches
 from streamproc.service.kafka.app import Stream
 from streamproc.service.kafka.lag import measure
-from streamproc.service.kafka.offsets import Interrupted, Lease
+from streamproc.service.kafka.offsets import Interrupted, Lease, Turn
 from streamproc.service.kafka.oversized import refuse_stand_in
 from streamproc.service.kafka.provision import create_topics
 from streamproc.service.kafka.publisher import TooLarge, open_publisher
@@ -148,6 +150,23 @@ def test_events_wait_for_the_end_of_recovery_and_outlive_rebalances(with_toy, mo
         toy.blocked = False
         await until(lambda: len(toy.handled) >= 20)
         assert toy.handled == EVENTS
+
+    with_toy(scenario)
+
+
+def test_a_table_that_reads_its_own_records_again_takes_none_for_late(with_toy):
+    async def scenario(toy):
+        await toy.start()
+        random, expected = Random(0), {}
+        for _ in range(3):
+            turn = Turn(SimpleNamespace(partition=0), toy.consumer.lease)
+            for value in random.choices([*EVENTS[:2], None], k=20):
+                key = random.choice("abcd")
+                expected[key] = value
+                await toy.table.put(turn, key, value)
+            await toy.rebalance()
+            assert {key: toy.table.get(key) for key in expected} == expected
+        assert len(await clients.read_topics(toy.settings, toy.publisher.topics.modis_changelog)) == 60
 
     with_toy(scenario)
 
