@@ -5,7 +5,7 @@ These classes lean on the insides of the pinned Faust and aiokafka. Their tests 
 
 import asyncio
 import time
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Awaitable, Callable, Container, Iterator, Mapping
 from contextlib import suppress
 from typing import Any, ClassVar
 
@@ -113,6 +113,8 @@ class Consumer(driver.Consumer):
         self.progress = Progress()
         self.lease: Lease | None = None
         """Set from the end of table recovery until the next rebalance."""
+        self.after_recovery: list[Callable[[], Awaitable[None]]] = []
+        """Called before each lease. Faust's own callbacks also run when a rebalance has cut the recovery short."""
         self._generation: int | None = None
         self._leaving = False
 
@@ -135,7 +137,10 @@ class Consumer(driver.Consumer):
         """Seconds since the group's coordinator last answered. Heartbeats make that at most one."""
         return time.monotonic() - self._thread.client.coordinator_heard_at
 
-    def on_recovered(self, generation: int) -> None:
+    async def on_recovered(self, generation: int) -> None:
+        for callback in self.after_recovery:
+            if generation == self._generation:
+                await callback()
         if generation == self._generation and not self._leaving:
             self.lease = Lease(generation)
 
@@ -210,7 +215,7 @@ class _Recovery(Recovery):
     async def on_recovery_completed(self, generation_id: int = 0) -> None:
         await super().on_recovery_completed(generation_id)
         consumer: Any = self.app.consumer
-        consumer.on_recovered(generation_id)
+        await consumer.on_recovered(generation_id)
 
 
 class _Tables(TableManager):

@@ -33,7 +33,7 @@ class Table:
         """The keys whose last record in the changelog is a late one."""
         self._apply = self._table.apply_changelog_batch
         self._table.apply_changelog_batch = self._recover
-        self._table.on_recover(self._after_recovery)
+        app.consumer.after_recovery.append(self._after_recovery)
 
     def __len__(self) -> int:
         return len(self._table)

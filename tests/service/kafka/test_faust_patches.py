@@ -171,6 +171,30 @@ def test_a_table_that_reads_its_own_records_again_takes_none_for_late(with_toy):
     with_toy(scenario)
 
 
+def test_a_recovery_that_a_second_rebalance_cuts_short_repairs_nothing(with_toy, monkeypatch):
+    async def scenario(toy):
+        await toy.start()
+        turn, changelog = Turn(SimpleNamespace(partition=0), toy.consumer.lease), toy.publisher.topics.modis_changelog
+        for value in EVENTS * 3:
+            await toy.table.put(turn, "key", value)
+        recovery, generation, may_fetch = toy.stream.app.tables.recovery, turn.lease.generation, toy.consumer.may_fetch
+
+        def stuck_halfway():
+            read = recovery.active_offsets.get(TP(changelog, 0)) or 0
+            return toy.consumer._generation == generation + 1 and read > 0
+
+        monkeypatch.setattr(toy.consumer, "may_fetch", lambda partition: may_fetch(partition) and not stuck_halfway())
+        first = asyncio.create_task(toy.rebalance())
+        await until(stuck_halfway)
+        await asyncio.gather(first, toy.rebalance())
+
+        assert toy.consumer.lease.generation == generation + 2
+        assert toy.table.get("key") == EVENTS[-1]
+        assert len(await clients.read_topics(toy.settings, changelog)) == 60
+
+    with_toy(scenario)
+
+
 def test_no_active_partitions_does_not_mean_all_of_them(with_toy):
     async def scenario(toy):
         await toy.start()
