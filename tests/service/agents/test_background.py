@@ -117,9 +117,7 @@ def test_a_tile_that_a_replaced_worker_stores_late_is_ignored(pair):
     reset(pair)
     scenes = [make(pair).scene_id for _ in range(2)]
     topic = pair.names.background_changelog
-    first, second = [record for record in pair.records(topic) if counting.TILE.encode() in record.key and record.value][
-        -2:
-    ]
+    *_, first, second = (r for r in pair.records(topic) if counting.TILE.encode() in r.key and r.value)
     assert first.key == second.key
     pair.send(first.value, topic=topic, key=first.key, headers=version_headers(version_of(first)))
 
